@@ -1,5 +1,6 @@
 """Small runs for the audit log's tests."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.model import IntegerModel
 from nadgo_host.audit.entries import Header, PublicClass
+from nadgo_host.audit.journal import Journal
 from nadgo_host.audit.keys import Signer
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.monitor import Burst, Observation
@@ -45,9 +47,18 @@ def play(model, count, seed=0, *, stuck=False):
     return Burst(1, (200, 190, 210), jitter_ns), Observation(samples[:end], seen)
 
 
-def route(log, backend="tile-a"):
+def route(log, backend="tile-a", enforcement="simulated", *, block=0, shots=50):
     costs = [Cost(backend, 0.1, 0.0, 0.2, 0.1), Cost("tile-b", 0.3, 0.0, 0.0, 0.15)]
-    log.route(block=0, backend=backend, layout=(3, 4), shots=50, reason="first", candidates=costs)
+    log.route(
+        block=block,
+        backend=backend,
+        layout=(3, 4),
+        shots=shots,
+        reason="first",
+        candidates=costs,
+        enforcement=enforcement,
+        controller="the backend" if enforcement == "none" else "sequencer RTL",
+    )
 
 
 def write_run(folder, signer=SIGNER, header=HEADER, subscribers=()):
@@ -61,12 +72,24 @@ def write_run(folder, signer=SIGNER, header=HEADER, subscribers=()):
         log.tune(1)
         log.defer(block=0, backend="tile-a")
         log.fault("backend", "tile-a")
+        route(log, "tile-c", "hardware", shots=200)
         log.arm(strict(), "model 1")
         model = IntegerModel(strict())
         log.intervals(*play(model, 70))
         burst, observation = play(model, 300, stuck=True)
         log.intervals(burst, observation)
         log.abort(observation.verdicts.cause)
+    return folder
+
+
+def signed(folder, entries, signer=SIGNER):
+    """A correctly chained and signed log of whatever `entries` say."""
+    journal = Journal(folder, signer, HEADER.job)
+    for index, entry in enumerate(entries):
+        linked = entry | {"index": index, "previous": journal.previous}
+        journal.append(json.dumps(linked, separators=(",", ":")).encode())
+    journal.checkpoint()
+    journal.close()
     return folder
 
 

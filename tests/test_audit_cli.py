@@ -107,7 +107,7 @@ def test_export_recovers_every_decision(tmp_path):
     with AuditLog.create(tmp_path, SIGNER, HEADER) as log:
         log.arm(lenient(), "model 1")
         log.intervals(None, play(IntegerModel(lenient()), 2)[1].verdicts)
-        route(log, "=1+1")
+        route(log, "=1+1", shots=2)
         log.intervals(burst, observation)
     free, _, *rows = csv.DictReader(io.StringIO(audit("export", tmp_path).stdout))
     assert (free["backend"], free["segment"], free["jitter_ns"]) == ("", "", "")

@@ -20,11 +20,20 @@ from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.verdicts import Cause, Decision
 from nadgo_host.audit import proofs
 from nadgo_host.audit.entries import Header, parse
-from nadgo_host.audit.journal import Journal
 from nadgo_host.audit.layout import CHECKPOINT, CHECKPOINT_ENTRIES, LOG
 from nadgo_host.audit.verify import verify
 from nadgo_host.audit.writer import AuditLog
-from tests.audit_runs import HEADER, KEY, OTHER_SIGNER, SIGNER, lenient, play, strict, write_run
+from tests.audit_runs import (
+    HEADER,
+    KEY,
+    OTHER_SIGNER,
+    SIGNER,
+    lenient,
+    play,
+    signed,
+    strict,
+    write_run,
+)
 from tests.synthetic import synthetic_artefact
 
 FIXTURE = Path(__file__).parent / "fixtures" / "audit-v1"
@@ -48,17 +57,6 @@ def judge(tmp_path_factory):
 
     assert judge().ok
     return judge
-
-
-def signed(folder, entries, signer=SIGNER):
-    """A correctly chained and signed log of whatever `entries` say."""
-    journal = Journal(folder, signer, HEADER.job)
-    for index, entry in enumerate(entries):
-        linked = entry | {"index": index, "previous": journal.previous}
-        journal.append(json.dumps(linked, separators=(",", ":")).encode())
-    journal.checkpoint()
-    journal.close()
-    return folder
 
 
 def changed(data, at, flip):
@@ -211,9 +209,9 @@ def test_results_after_a_trip_are_a_violation(tmp_path):
 
 
 def test_a_newer_version_asks_for_an_upgrade_only_if_it_is_signed(judge, tmp_path):
-    assert judge(WHOLE.replace(b'"version":1', b'"version":2')).state == "tampered"
+    assert judge(WHOLE.replace(b'"version":1', b'"version":3')).state == "tampered"
     with pytest.raises(InputError, match="Upgrade"):
-        verify(signed(tmp_path, [json.loads(LINES[0]) | {"version": 2}]), KEY)
+        verify(signed(tmp_path, [json.loads(LINES[0]) | {"version": 3}]), KEY)
 
 
 def record(folder, artefact, *verdicts):

@@ -41,7 +41,7 @@ def audit() -> None:
 @click.option("--replay", is_flag=True, help="Recompute every estimate and decision as well.")
 @json_option
 def verify(folder: Path, key: str | None, replay: bool, as_json: bool) -> None:
-    """Check that a log is complete, signed and unaltered.
+    """Check that a log is complete, signed and unaltered, and print its enforcement.
 
     Exits 1 if it is unfinished, tampered, untrusted or records a violation.
     """
@@ -55,6 +55,7 @@ def verify(folder: Path, key: str | None, replay: bool, as_json: bool) -> None:
             f"ok: {report.entries} entries, {report.intervals} intervals"
             f"{' replayed' if replay else ''}. The run ended as {report.status}."
         )
+        click.echo(f"Enforcement: {_describe_enforcement(report)}.")
     if report.problem:
         say(report.problem)
     if report.bound and report.bound.admitted and not as_json:
@@ -215,9 +216,23 @@ def _as_payload(report: "Report", replay: bool) -> dict[str, object]:
         "bad_entry": report.bad_entry,
         "intervals": report.intervals,
         "status": report.status,
+        "enforcement": report.enforcement,
         "replay": replay,
         "bound": None if bound is None else asdict(bound) | {"vacuous": bound.vacuous},
     }
+
+
+def _describe_enforcement(report: "Report") -> str:
+    match report.enforcement:
+        case "hardware":
+            return "hardware. A board's permit gated the pulses"
+        case "simulated":
+            return "simulated. In at least one block the permit was a twin's or a model's"
+        case "none":
+            return "none. At least one block ran by itself, where no permit could stop it"
+    if report.version == 1:
+        return "not stated. A version 1 log does not say whether a permit gated the pulses"
+    return "not stated. The log holds no block of shots"
 
 
 def _describe_bound(bound: "Bound") -> str:

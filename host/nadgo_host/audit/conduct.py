@@ -12,7 +12,9 @@ from nadgo_artefacts.errors import CheckError, InputError
 from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.verdicts import Cause, Decision, Verdicts
 
-from .entries import CAUSES, Abort, Arm, Close, Entry, Header, Intervals, Open, Status
+from ..controller import Enforcement, weakest
+from .coverage import Coverage
+from .entries import CAUSES, Abort, Arm, Close, Entry, Header, Intervals, Open, Route, Status
 from .integrity import TamperedError
 from .layout import artefact_name
 
@@ -50,7 +52,9 @@ class Conduct:
     """Follows a run entry by entry. With `replay`, the integer model judges every interval too."""
 
     def __init__(self, folder: Path, *, replay: bool) -> None:
+        self.version: int | None = None
         self.header: Header | None = None
+        self.enforcement: Enforcement | None = None
         self.status: Status | None = None
         self.intervals = 0
         self.bound = Bound()
@@ -62,6 +66,7 @@ class Conduct:
         self._cause = Cause.NONE
         self._abort_at: int | None = None
         self._attested = False
+        self._block: Coverage | None = None
 
     def take(self, entry: Entry) -> None:
         _require(self.status is None, "follows the close")
@@ -69,7 +74,9 @@ class Conduct:
         _require(isinstance(entry, Close) or not self._attested, "follows the abort")
         match entry:
             case Open():
-                self.header = entry.header
+                self.version, self.header = entry.version, entry.header
+            case Route():
+                self._routed(entry)
             case Arm():
                 self._armed(entry)
             case Intervals():
@@ -78,6 +85,27 @@ class Conduct:
                 self._aborted(entry)
             case Close():
                 self._closed(entry)
+        if self._block:
+            self._block.take(entry)
+
+    def _routed(self, entry: Route) -> None:
+        if self.version == 1:
+            stated = entry.model_fields_set & {"enforcement", "controller"}
+            _require(not stated, "states an enforcement or a controller, which version 1 cannot")
+        elif entry.enforcement and entry.controller:
+            self.enforcement = weakest([entry.enforcement, self.enforcement or entry.enforcement])
+        else:
+            raise ViolationError("does not state its enforcement and controller")
+        self._require_coverage()
+        self._block = Coverage(entry)
+
+    def _require_coverage(self) -> None:
+        if self._block and self._block.falls_short:
+            route = self._block.route
+            raise ViolationError(
+                f"ends block {route.block}, which claims {route.enforcement} enforcement, but "
+                f"admitted intervals cover {self._block.shots} of its {route.shots} shots"
+            )
 
     def _armed(self, entry: Arm) -> None:
         _require(entry.reload == (self._arm is not None), "misstates whether it is a reload")
@@ -105,6 +133,10 @@ class Conduct:
         return artefact
 
     def _judged(self, entry: Intervals) -> None:
+        _require(
+            self._block is None or self._block.route.enforcement != "none",
+            "holds intervals in a block whose enforcement is none",
+        )
         if self._arm is None:
             raise ViolationError("holds intervals from before the monitor was armed")
         _require(entry.first == self.intervals, f"should begin at interval {self.intervals}")
@@ -146,6 +178,8 @@ class Conduct:
         _require(entry.intervals == self.intervals, f"should count {self.intervals} intervals")
         _require((entry.status == "aborted") == self._attested, "disagrees with the attestation")
         _require(entry.status != "completed" or not self._cause, "completes after the permit fell")
+        if entry.status == "completed":
+            self._require_coverage()
         self.status = entry.status
 
 

@@ -1,11 +1,19 @@
 """Every kind of entry, declared once for the writer, the verifier and subscribers."""
 
 import json
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    TypeAdapter,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 
 from nadgo_artefacts.artefact import Policy
 from nadgo_artefacts.errors import InputError
@@ -14,8 +22,10 @@ from nadgo_artefacts.fixed import NATS_PER_SUM
 from nadgo_artefacts.parameters import BURST_INTERVALS, CODEWORDS
 from nadgo_artefacts.verdicts import Cause, Decision, Verdicts
 
+from ..controller import Enforcement
+
 FORMAT = "nadgo-audit"
-VERSION = 1
+VERSION = 2
 COLUMN_TYPES = {"codeword": "<u2", "kl_sum": "<i4", "decision": "u1", "jitter_ns": "<i2"}
 CAUSES = {cause.label: cause for cause in Cause}
 
@@ -76,7 +86,7 @@ class Linked(Frozen):
 class Open(Linked):
     kind: Literal["open"] = "open"
     format: Literal["nadgo-audit"]
-    version: Literal[1]
+    version: Literal[1, 2]
     header: Header
 
 
@@ -96,7 +106,7 @@ class Arm(Linked):
 
 
 class Route(Linked):
-    """Where a block of shots goes, and why."""
+    """Where a block of shots goes, why, and whose permit gates its pulses."""
 
     kind: Literal["route"] = "route"
     block: Whole
@@ -106,6 +116,15 @@ class Route(Linked):
     shots: Whole
     reason: Label
     candidates: tuple[Candidate, ...]
+    enforcement: Enforcement | None = None
+    """None in a version 1 log, which does not state it."""
+    controller: Name | None = None
+    """What played the block. None in a version 1 log."""
+
+    @model_serializer(mode="wrap")
+    def _without_unstated(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out what version 1 lacks, so that its entries dump as they were written."""
+        return {name: value for name, value in dump(self).items() if value is not None}
 
 
 class Intervals(Linked):
@@ -199,7 +218,7 @@ def parse(line: bytes) -> Entry:
             if problem["loc"] == ("open", "version") and isinstance(problem["input"], int):
                 raise InputError(
                     f"the audit log has format version {problem['input']}, but this release "
-                    f"reads version {VERSION}. Upgrade nadgo."
+                    f"reads versions 1 to {VERSION}. Upgrade nadgo."
                 ) from error
         raise MalformedEntryError(first_problem(error)) from error
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 from nadgo_artefacts.errors import CheckError, InputError
 
+from ..controller import Enforcement
 from .conduct import Bound, Conduct, ViolationError
 from .entries import Header, MalformedEntryError, Status, parse
 from .integrity import Chain, Snapshot, TamperedError, UntrustedError, name_entry
@@ -30,6 +31,10 @@ class Report:
     status: Status | None = None
     """How the run ended. A log of an aborted run is as `ok` as any other."""
     bound: Bound | None = None
+    version: int | None = None
+    """Of the log's format."""
+    enforcement: Enforcement | None = None
+    """The weakest of the blocks'. None if the log is of version 1 or has no block."""
 
     @property
     def ok(self) -> bool:
@@ -72,6 +77,8 @@ def _verify(folder: Path, key: VerifierKey | None, replay: bool) -> Report:
         header=conduct.header,
         status=conduct.status,
         bound=conduct.bound,
+        version=conduct.version,
+        enforcement=conduct.enforcement,
     )
 
 

@@ -18,6 +18,7 @@ from nadgo_artefacts.parameters import BURST_INTERVALS
 from nadgo_artefacts.storage import serialise
 from nadgo_artefacts.verdicts import Cause, Decision, Verdicts
 
+from ..controller import Enforcement
 from ..monitor import Burst, Observation
 from ..routing.router import Cost
 from . import entries
@@ -104,9 +105,16 @@ class AuditLog:
         shots: int,
         reason: str,
         candidates: Sequence[Cost],
+        enforcement: Enforcement,
+        controller: str,
         subcircuit: int = 0,
     ) -> None:
-        """Record where the next bursts go. `reason` and `candidates` are the router's."""
+        """Record where a block goes. `reason` and `candidates` are the router's.
+
+        `controller` names what plays the block. With `enforcement` "none" no intervals may
+        follow. Otherwise intervals must cover every shot before the next `route` or a completed
+        `close`, unless a `fault` ends the block.
+        """
         self._add(
             entries.Route,
             block=block,
@@ -116,6 +124,8 @@ class AuditLog:
             shots=shots,
             reason=reason,
             candidates=tuple(Candidate(**asdict(cost)) for cost in candidates),
+            enforcement=enforcement,
+            controller=controller,
         )
 
     def intervals(self, burst: Burst | None, observation: Observation | Verdicts) -> None:
