@@ -45,6 +45,7 @@ class TileBackend:
         self.target: Target = tile.target
         self.queue = queue
         self.crosstalk_norm = tile.crosstalk_norm
+        self.noise = noise
         self._imperfections = tile.imperfections if noise else None
 
     def execute(

@@ -1,0 +1,375 @@
+"""A few qubits, simulated pulse by pulse with one quantum trajectory for each shot.
+
+A shot's random numbers depend on the seed, its number and the pulses that it really received
+since its reset, so it reads the same whether it is played alone or among others.
+
+Whatever acts on one qubit is gathered in a pending 2 × 2 matrix, and reaches the state only when
+something needs it there. The state is normalised only when it is looked at.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from nadgo_gateware.sequencer.train import RAD_PER_PHASE, PulseKind, Train
+
+from .path_noise import PathNoise
+
+State = NDArray[np.complex128]
+"""Amplitudes, with position 0 as the least significant bit."""
+Pending = NDArray[np.complex128]
+"""`[position, 4]`: a matrix, row by row, that is yet to act on the state."""
+Stream = NDArray[np.uint64]
+"""One word: the state of a SplitMix64 generator."""
+
+_SX, _CZ, _MEASURE, _RESET = map(int, PulseKind)
+_UNTOUCHED = -(2**62)
+"""Stands for the end of the last pulse of a qubit that has had none since the ground state."""
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_ROOT_HALF = math.sqrt(0.5)
+
+
+class _Shots(NamedTuple):
+    """What each shot carries from one train to the next."""
+
+    states: NDArray[np.complex128]
+    free_ns: NDArray[np.int64]
+    """`[shot, position]`: when the last pulse ended."""
+    streams: NDArray[np.uint64]
+    histories: NDArray[np.uint64]
+    """A hash of a shot's variants and collapses. Without noise, it identifies the state."""
+
+
+class NarrowQubits:
+    """`Qubits` whose noise is exactly that of `tile_noise`, drawn afresh for every shot."""
+
+    def __init__(self, errors: PathNoise, *, noise: bool, seed: int) -> None:
+        self._errors, self._noise = tuple(errors), noise
+        self._qubits = errors.qubits
+        self._key = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+        self.begin(0, 0)
+
+    def begin(self, first_shot: int, shots: int) -> None:
+        self._shots = _Shots(
+            np.zeros((shots, 2**self._qubits), np.complex128),
+            np.full((shots, self._qubits), _UNTOUCHED),
+            np.empty((shots, 1), np.uint64),
+            np.zeros(shots, np.uint64),
+        )
+        self._shots.states[:, 0] = 1
+        _seed(self._shots.streams, self._key, first_shot)
+
+    def play(self, train: Train) -> NDArray[np.bool_]:
+        shots = len(self._shots.states)
+        check_train(train, shots)
+        read = np.zeros((shots, self._qubits), np.bool_)
+        # One layout and type for each argument, so that the kernel is compiled once.
+        pulses = np.array(
+            [train.kind, train.position, train.duration_ns, train.segment, train.offset_ns],
+            np.int64,
+        )
+        _play(
+            pulses,
+            np.array(train.origin_ns, np.int64, order="C"),
+            np.array(train.variant, np.int64),
+            np.array(train.phase, np.uint32, order="C"),
+            np.array(train.played, np.bool_, order="C"),
+            np.lexsort((self._shots.histories, train.variant)),
+            self._noise,
+            *self._errors,
+            *self._shots,
+            read,
+        )
+        return read
+
+    def excitation(self) -> NDArray[np.float64]:
+        """`[shot, position]`: the chance of finding each qubit in |1⟩ after its last pulse."""
+        chances = np.abs(self._shots.states) ** 2
+        excited = np.arange(2**self._qubits)[:, None] >> np.arange(self._qubits) & 1
+        return chances @ excited / chances.sum(axis=1, keepdims=True)
+
+
+def check_train(train: Train, shots: int) -> None:
+    """Raises `ValueError` unless the train's arrays fit one another and the shots begun."""
+    if not len(train.variant) == len(train.origin_ns) == shots:
+        raise ValueError(f"a train of {len(train.variant)} shots, but {shots} were begun")
+    variants, pulses = train.played.shape
+    if (
+        train.phase.shape != (variants, pulses)
+        or len(train.kind) != pulses
+        or not _within(np.array(train.variant, np.int64), variants)
+        or not _within(np.array(train.segment, np.int64), train.origin_ns.shape[1])
+    ):
+        raise ValueError("a train names a pulse, a variant or a segment that it does not hold")
+
+
+@njit(cache=True)
+def _within(indices: NDArray[np.int64], size: int) -> bool:
+    for index in indices:  # noqa: SIM110 (numba has no generator expressions)
+        if not 0 <= index < size:
+            return False
+    return True
+
+
+@njit(cache=True)
+def arrivals(
+    kind: NDArray[np.int64], position: NDArray[np.int64], played: NDArray[np.bool_], qubits: int
+) -> tuple[NDArray[np.int64], bool]:
+    """The pulses that reach a qubit after the last reset of them all, and whether there is one."""
+    found = np.empty(len(kind), np.int64)
+    start = end_of_resets = len(kind)
+    resetting = 0
+    for pulse in range(len(kind) - 1, -1, -1):
+        if not played[pulse] or position[pulse] + (kind[pulse] == _CZ) >= qubits:
+            continue
+        start -= 1
+        found[start] = pulse
+        if kind[pulse] != _RESET:
+            resetting, end_of_resets = 0, start
+            continue
+        resetting |= 1 << position[pulse]
+        if resetting == (1 << qubits) - 1:
+            return found[end_of_resets:], True
+    return found[start:], False
+
+
+@njit(cache=True)
+def _play(
+    pulses: NDArray[np.int64],
+    origin_ns: NDArray[np.int64],
+    variants: NDArray[np.int64],
+    phase: NDArray[np.uint32],
+    played: NDArray[np.bool_],
+    order: NDArray[np.int64],
+    noise: bool,
+    sx_fault: NDArray[np.float64],
+    cz_fault: NDArray[np.float64],
+    misread: NDArray[np.float64],
+    decay_per_ns: NDArray[np.float64],
+    dephasing_per_ns: NDArray[np.float64],
+    zz_rad_per_ns: NDArray[np.float64],
+    states: NDArray[np.complex128],
+    all_free_ns: NDArray[np.int64],
+    streams: NDArray[np.uint64],
+    histories: NDArray[np.uint64],
+    read: NDArray[np.bool_],
+) -> None:
+    """Plays each shot in `order`, which puts those of one variant and history side by side."""
+    kind, position, duration_ns = pulses[0], pulses[1], pulses[2]
+    segment, offset_ns = pulses[3], pulses[4]
+    qubits = len(sx_fault)
+    pending = np.zeros((qubits, 4), np.complex128)
+    pending[:, 0] = pending[:, 3] = 1
+    axes = np.empty(len(kind), np.complex128)
+    # Without noise, equal shots share their state up to the first collapse.
+    shared, shared_history, shared_pulses = np.empty(states.shape[1], np.complex128), _GOLDEN, 0
+    variant, arrived, resets = -1, np.empty(0, np.int64), False
+
+    for shot in order:
+        state, free_ns, stream = states[shot], all_free_ns[shot], streams[shot]
+        if variants[shot] != variant:
+            variant, shared_pulses = variants[shot], 0
+            arrived, resets = arrivals(kind, position, played[variant], qubits)
+            for pulse in arrived:
+                angle = phase[variant, pulse] * RAD_PER_PHASE
+                axes[pulse] = complex(math.cos(angle), math.sin(angle))
+        if resets:
+            state[:], free_ns[:], histories[shot] = 0, _UNTOUCHED, 0
+            state[0] = 1
+        history = _mix(histories[shot] + _GOLDEN * np.uint64(variant + 1))
+        if history != shared_history:
+            shared_history, shared_pulses = history, 0
+        if shared_pulses:
+            _copy(shared, state)
+
+        settled = False
+        for index in range(shared_pulses, len(arrived)):
+            pulse = arrived[index]
+            here = position[pulse]
+            if noise:
+                now_ns = origin_ns[shot, segment[pulse]] + offset_ns[pulse]
+                for each in range(here, here + 1 + (kind[pulse] == _CZ)):
+                    if free_ns[each] < now_ns:
+                        _couple(state, pending, free_ns, each, now_ns, zz_rad_per_ns)
+                        if free_ns[each] != _UNTOUCHED:
+                            wait_ns = now_ns - free_ns[each]
+                            decay, dephasing = decay_per_ns[each], dephasing_per_ns[each]
+                            _relax(
+                                state, pending, stream, each, wait_ns * decay, wait_ns * dephasing
+                            )
+                        settled = False
+                    free_ns[each] = now_ns + duration_ns[pulse]
+
+            if kind[pulse] == _SX:
+                _turn(pending, here, axes[pulse])
+                draw = _uniform(stream) if noise else 1.0
+                if draw < sx_fault[here]:
+                    _pauli(pending, here, 1 + int(3 * draw / sx_fault[here]))
+                settled = False
+            elif kind[pulse] == _CZ:
+                _settle(state, pending, here)
+                _settle(state, pending, here + 1)
+                _entangle(state, here)
+                draw = _uniform(stream) if noise else 1.0
+                if draw < cz_fault[here]:
+                    code = 1 + int(15 * draw / cz_fault[here])
+                    _pauli(pending, here, code & 3)
+                    _pauli(pending, here + 1, code >> 2)
+                settled = False
+            else:
+                if not settled:
+                    _settle_all(state, pending)
+                    settled = True
+                if not noise and not shared_pulses and history == shared_history:
+                    _copy(state, shared)
+                    shared_pulses = index
+                excited = _uniform(stream) < _normalise(state, here)
+                _collapse(state, here, excited, excited and kind[pulse] == _MEASURE)
+                history = _mix(history + _GOLDEN * np.uint64(1 + excited))
+                if kind[pulse] == _MEASURE:
+                    read[shot, here] = excited ^ (noise and _uniform(stream) < misread[here])
+        _settle_all(state, pending)
+        histories[shot] = history
+
+
+@njit(cache=True)
+def _couple(
+    state: State,
+    pending: Pending,
+    free_ns: NDArray[np.int64],
+    here: int,
+    now_ns: int,
+    zz_rad_per_ns: NDArray[np.float64],
+) -> None:
+    """Applies the ZZ of the time that `here` and each neighbour have both waited, until now."""
+    for other in range(len(free_ns)):
+        since_ns = max(free_ns[here], free_ns[other])
+        if zz_rad_per_ns[here, other] and _UNTOUCHED < since_ns < now_ns:
+            angle = zz_rad_per_ns[here, other] * (now_ns - since_ns)
+            factor = complex(math.cos(angle), math.sin(angle))
+            _settle(state, pending, here)
+            _settle(state, pending, other)
+            for index in range(len(state)):
+                if (index >> here ^ index >> other) & 1:
+                    state[index] *= factor
+
+
+@njit(cache=True)
+def _relax(
+    state: State, pending: Pending, stream: Stream, here: int, decay: float, dephasing: float
+) -> None:
+    """Amplitude damping and dephasing over a wait, which is given in units of each time."""
+    kept = math.exp(-decay / 2)
+    chance, draw = 1 - kept * kept, _uniform(stream)
+    # Only a draw that would make |1⟩ decay needs a look at the state.
+    if draw < chance:
+        _settle_all(state, pending)
+        if draw < chance * _normalise(state, here):
+            _collapse(state, here, True, False)
+    draw = 2 * _uniform(stream)
+    if draw < dephasing and draw < -math.expm1(-dephasing):
+        kept = -kept
+    pending[here, 2] *= kept
+    pending[here, 3] *= kept
+
+
+@njit(cache=True)
+def _turn(pending: Pending, here: int, axis: complex) -> None:
+    """A quarter turn about the axis cos φ·X + sin φ·Y, given as exp(iφ)."""
+    up, down = complex(-axis.imag, -axis.real), complex(axis.imag, -axis.real)
+    for column in range(2):
+        top, bottom = pending[here, column], pending[here, 2 + column]
+        top, bottom = top + up * bottom, bottom + down * top
+        pending[here, column] = complex(_ROOT_HALF * top.real, _ROOT_HALF * top.imag)
+        pending[here, 2 + column] = complex(_ROOT_HALF * bottom.real, _ROOT_HALF * bottom.imag)
+
+
+@njit(cache=True)
+def _pauli(pending: Pending, here: int, code: int) -> None:
+    """X if bit 0 of the code is set, and Z if bit 1 is."""
+    for column in range(2):
+        top, bottom = pending[here, column], pending[here, 2 + column]
+        if code & 1:
+            top, bottom = bottom, top
+        pending[here, column], pending[here, 2 + column] = top, -bottom if code & 2 else bottom
+
+
+@njit(cache=True)
+def _settle(state: State, pending: Pending, here: int) -> None:
+    """Applies a position's pending matrix to the state."""
+    a, b, c, d = pending[here, 0], pending[here, 1], pending[here, 2], pending[here, 3]
+    if a == 1 and d == 1 and b == 0 and c == 0:
+        return
+    bit = 1 << here
+    for pair in range(len(state) >> 1):
+        low = np.uint64(pair + (pair & -bit))
+        high = low + np.uint64(bit)
+        zero, one = state[low], state[high]
+        state[low], state[high] = a * zero + b * one, c * zero + d * one
+    pending[here, 0], pending[here, 1], pending[here, 2], pending[here, 3] = 1, 0, 0, 1
+
+
+@njit(cache=True)
+def _settle_all(state: State, pending: Pending) -> None:
+    for here in range(len(pending)):
+        _settle(state, pending, here)
+
+
+@njit(cache=True)
+def _entangle(state: State, here: int) -> None:
+    for quad in range(len(state) >> 2):
+        both = np.uint64(quad + 3 * (quad & -(1 << here)) + (3 << here))
+        state[both] = -state[both]
+
+
+@njit(cache=True)
+def _normalise(state: State, here: int) -> float:
+    """Normalises the state, and returns the chance of finding `here` in |1⟩."""
+    total = excited = 0.0
+    for index in range(len(state)):
+        weight = state[index].real ** 2 + state[index].imag ** 2
+        total += weight
+        excited += weight * (index >> here & 1)
+    scale = 1 / math.sqrt(total)
+    for index in range(len(state)):
+        state[index] = complex(scale * state[index].real, scale * state[index].imag)
+    return excited / total
+
+
+@njit(cache=True)
+def _collapse(state: State, here: int, found: bool, left: bool) -> None:
+    """Keeps the part of the state in which `here` is `found`, and leaves that qubit as `left`."""
+    bit = 1 << here
+    for pair in range(len(state) >> 1):
+        low = pair + (pair & -bit)
+        kept = state[low + bit * found]
+        state[low] = state[low + bit] = 0
+        state[low + bit * left] = kept
+
+
+@njit(cache=True)
+def _copy(source: State, target: State) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@njit(cache=True)
+def _seed(streams: NDArray[np.uint64], key: NDArray[np.uint64], first_shot: int) -> None:
+    for shot in range(len(streams)):
+        streams[shot, 0] = _mix(key[0] + _GOLDEN * np.uint64(first_shot + shot))
+
+
+@njit(cache=True)
+def _uniform(stream: Stream) -> float:
+    stream[0] += _GOLDEN
+    return np.int64(_mix(stream[0]) >> np.uint64(11)) * 2.0**-53
+
+
+@njit(cache=True)
+def _mix(word: np.uint64) -> np.uint64:
+    word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return word ^ word >> np.uint64(31)
