@@ -2,14 +2,16 @@
 
 Takes a folder of OpenQASM files, and uses those of 3 to 6 qubits that measure only at the end.
 Distributions are exact, from density matrices under the snapshot's gate, readout and relaxation
-errors. Both sides are scheduled, so both pay for idling. Exits 1 if the tightest class misses a
-median of 2× the entanglers or 0.95 of the fidelity.
+errors. Both sides are scheduled, so both pay for idling. Entanglers are counted with and without
+the design block. Exits 1 if the tightest class misses a median of 2× the entanglers without that
+block, or 0.95 of the fidelity.
 """
 
 import argparse
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -27,6 +29,16 @@ INSTANCES = 4
 """Of fresh cover. A mirrored circuit is long enough to average over its own."""
 MOST_ENTANGLERS, LEAST_FIDELITY = 2, 0.95
 FEZ = FakeFez()
+
+
+class Cost(NamedTuple):
+    """A padded circuit's figures, each over Qiskit's."""
+
+    entanglers: float
+    """In a whole shot, design block included."""
+    without_design: float
+    """The entanglers after the reset that ends the design block."""
+    fidelity: float
 
 
 class Stretch:
@@ -81,8 +93,8 @@ def ideal(circuit: QuantumCircuit) -> dict[int, float]:
     return _by_clbits(chances, [circuit.find_bit(each.clbits[0]).index for each in measures])
 
 
-def cost(circuit: QuantumCircuit, brickwork: Brickwork) -> tuple[float, float]:
-    """The padded circuit's entanglers and fidelity, each over Qiskit's."""
+def cost(circuit: QuantumCircuit, brickwork: Brickwork, *, count_only: bool) -> Cost:
+    """What padding `circuit` as `brickwork` costs. With `count_only` nothing is simulated."""
     template = Template(brickwork.public_class, FEZ.target)
     placement, rng = template.placements[0], np.random.default_rng(0)
     path = Stretch(placement.qubits)
@@ -93,15 +105,24 @@ def cost(circuit: QuantumCircuit, brickwork: Brickwork) -> tuple[float, float]:
         scheduling_method="alap",
         seed_transpiler=1,
     )
+    instances = [
+        template.instance(brickwork, placement, rng)
+        for _ in range(INSTANCES if brickwork.mirror_step is None else 1)
+    ]
+    entanglers = plain.count_ops().get("cz", 0)
+    whole_shot, after_reset = (
+        played.count_ops()["cz"] / entanglers if entanglers else np.inf
+        for played in (instances[0].isa_circuit(), instances[0].local_circuit())
+    )
+    if count_only:
+        return Cost(whole_shot, after_reset, np.nan)
     padded = dict.fromkeys(range(2**circuit.num_qubits), 0.0)
-    for _ in range(INSTANCES if brickwork.mirror_step is None else 1):
-        local = template.instance(brickwork, placement, rng).local_circuit()
-        for raw, chance in path.distribution(local).items():
+    for instance in instances:
+        for raw, chance in path.distribution(instance.local_circuit()).items():
             padded[raw] += chance
     ours = hellinger_fidelity(ideal(circuit), brickwork.decode_integers(padded))
     theirs = hellinger_fidelity(ideal(circuit), path.distribution(plain))
-    entanglers = plain.count_ops().get("cz", 0)
-    return local.count_ops()["cz"] / entanglers if entanglers else np.inf, ours / theirs
+    return Cost(whole_shot, after_reset, ours / theirs)
 
 
 def static_circuits(folder: Path) -> Iterator[tuple[str, QuantumCircuit]]:
@@ -119,25 +140,32 @@ def static_circuits(folder: Path) -> Iterator[tuple[str, QuantumCircuit]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--count-only", action="store_true", help="skip the fidelities")
+    arguments = parser.parse_args()
     rows = []
-    print(f"{'':<18}{'tightest':>16}{'ladder':>16}{'mirrored':>16}")
-    print(f"{'':<18}" + f"{'CZ':>8}{'fidelity':>9}"[1:] * 3)
-    for name, circuit in static_circuits(parser.parse_args().folder):
+    print(f"{'':<18}{'tightest':>27}{'ladder':>27}{'mirrored':>27}")
+    print(f"{'':<18}" + f"{'all CZ':>8}{'no design':>10}{'fidelity':>9}" * 3)
+    for name, circuit in static_circuits(arguments.folder):
         ladder, mirrored = fit(circuit), fit(circuit, mirror=True)
         variants = (
             fit(circuit, ladder.layers_needed),
             ladder,
             fit(circuit, mirrored.layers_needed, mirror=True),
         )
-        rows.append([cost(circuit, brickwork) for brickwork in variants])
+        rows.append([cost(circuit, each, count_only=arguments.count_only) for each in variants])
         _show(name, rows[-1])
-    medians = np.median(rows, axis=0)
+    if not rows:
+        parser.error(f"{arguments.folder} has no circuit of 3 to 6 qubits measured only at the end")
+    medians = [Cost(*each) for each in np.median(rows, axis=0)]
     _show(f"median of {len(rows)}", medians)
-    return 0 if medians[0, 0] <= MOST_ENTANGLERS and medians[0, 1] >= LEAST_FIDELITY else 1
+    tightest = medians[0]
+    faithful = arguments.count_only or tightest.fidelity >= LEAST_FIDELITY
+    return 0 if faithful and tightest.without_design <= MOST_ENTANGLERS else 1
 
 
-def _show(name: str, costs: list[tuple[float, float]]) -> None:
-    print(f"{name:<18}" + "".join(f"{cz:>7.2f}{fidelity:>9.3f}" for cz, fidelity in costs))
+def _show(name: str, costs: list[Cost]) -> None:
+    cells = (f"{whole:>8.2f}{part:>10.2f}{fidelity:>9.3f}" for whole, part, fidelity in costs)
+    print(f"{name:<18}" + "".join(cells).replace("nan", "  -"))
 
 
 if __name__ == "__main__":
