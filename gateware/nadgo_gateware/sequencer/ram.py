@@ -3,6 +3,8 @@
 from amaranth.hdl import ClockSignal, Const, Instance, Module, Signal, Value
 from amaranth.utils import ceil_log2
 
+from ..verilog import MEMORY_CELL
+
 
 def ram(
     m: Module,
@@ -18,16 +20,17 @@ def ram(
     `write` and `read` are each an enable and an address. A read takes one cycle.
 
     Amaranth's own memory spells out every word's initial value, which is too slow for millions
-    of words. This is Yosys's generic memory cell, which becomes a plain Verilog array.
+    of words. A design that uses this one must be converted with `verilog_file`.
     """
     width, address_bits = len(value), max(1, ceil_log2(depth))
     data = Signal(width, name=f"{name}_data")
     write_address = Signal(address_bits, name=f"{name}_write_address")
     read_address = Signal(address_bits, name=f"{name}_read_address")
-    m.d.comb += write_address.eq(write[1]), read_address.eq(read[1])
+    writes = Signal(name=f"{name}_writes")
+    m.d.comb += writes.eq(write[0]), write_address.eq(write[1]), read_address.eq(read[1])
     no, yes, zero = Const(0, 1), Const(1, 1), Const(0, width)
     m.submodules[name] = Instance(
-        "$mem_v2",
+        MEMORY_CELL,
         p_MEMID=f"\\{name}_words",
         p_SIZE=depth,
         p_OFFSET=0,
@@ -56,7 +59,7 @@ def ram(
         i_RD_ADDR=read_address,
         o_RD_DATA=data,
         i_WR_CLK=ClockSignal(),
-        i_WR_EN=write[0].replicate(width),
+        i_WR_EN=writes.replicate(width),
         i_WR_ADDR=write_address,
         i_WR_DATA=value,
     )

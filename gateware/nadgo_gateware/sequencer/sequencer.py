@@ -52,6 +52,7 @@ class Sequencer(wiring.Component):
     """Plays the next segment of its program at each trigger. It needs a 100 MHz clock.
 
     The strobe rises at max(trigger + `START_CYCLES`, its last fall + `REST_CYCLES`).
+    Convert it with `sequencer_verilog` or `verilog_file`, which write out its memories.
 
     Parameters
     ----------
