@@ -1,4 +1,4 @@
-"""Backends that simulate a padded instance from its own frame changes."""
+"""Simulated backends: a tile that is fed pulses, and classical simulators that need none."""
 
 from .backends import Simulator, TileBackend, random_queue
 

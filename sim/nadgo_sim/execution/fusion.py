@@ -1,9 +1,9 @@
-"""A program's native gates, multiplied out into one matrix for each brick.
+"""Native gates, multiplied out into one matrix for each brick.
 
 Matrices follow Qiskit: the lowest position is the least significant bit.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import pairwise
@@ -12,16 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit.library import CXGate, CZGate, ECRGate, SXGate
 
+from nadgo_gateware.sequencer.train import RAD_PER_PHASE
 from nadgo_host.schedule.placement import Placement
 from nadgo_host.schedule.program import Program
-from nadgo_host.schedule.steps import Branch, Condition
+from nadgo_host.schedule.steps import Branch, Condition, Step
 
-from .faults import PAULI_BITS, Faults
+from .faults import Faults
 
 Matrices = NDArray[np.complex128]
 
 _SX = SXGate().to_matrix()
 _ENTANGLERS = {gate.name: gate.to_matrix() for gate in (CZGate(), CXGate(), ECRGate())}
+# Phases are rounded to 2⁻²⁴ turns, which leaves every brick very slightly entangling.
+_RANK_TOLERANCE = 1e-5
 _SWAPPED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 # Indexed by fault code: I, X, Z and their product, which is Y up to a phase.
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1], [1, 0]]])
@@ -44,7 +47,7 @@ class Brick:
     def matrices(self, faults: Faults) -> Matrices:
         """The brick under each pattern of faults, each fault in its place between the gates."""
         steps, positions = self.steps, self.positions
-        codes = faults[:, steps.start : steps.stop, positions.start : positions.stop] & PAULI_BITS
+        codes = faults[:, steps.start : steps.stop, positions.start : positions.stop]
         matrices = np.repeat(self.matrix[None], len(faults), axis=0)
         if codes.any():
             struck = codes.any(axis=(1, 2))
@@ -66,17 +69,62 @@ class Correction:
 class Layer:
     """Corrections, then bricks that cover every position in order, then readouts."""
 
-    steps: range
     corrections: tuple[Correction, ...]
     bricks: tuple[Brick, ...]
     measured: tuple[tuple[int, int], ...]
 
 
 def fuse(program: Program) -> tuple[Layer, ...]:
-    steps, slots = program.steps, _slots(program.frames)
+    """The layers of a program, from its own frame changes."""
     corrections: dict[int, list[Correction]] = {}
     for branch in program.branches:
         corrections.setdefault(branch.step, []).append(_correction(branch, program))
+    placement = program.placement
+    entanglers = [_entangler(placement, edge) for edge in range(len(placement.entanglers))]
+    return _layers(program.steps, _slots(program.frames), entanglers, corrections)
+
+
+def fuse_pulses(
+    steps: Sequence[Step], qubits: int, places: NDArray[np.int64], phase: NDArray[np.uint32]
+) -> tuple[Layer, ...]:
+    """The layers of steps whose entanglers are CZ, and whose slots hold any number of SX.
+
+    `places` has a row for each SX: its step, its position, and how many precede it in that slot.
+    """
+    axis = np.exp(1j * RAD_PER_PHASE * phase)
+    turns = np.ones((len(axis), 2, 2), complex)
+    turns[:, 0, 1], turns[:, 1, 0] = -1j * axis.conj(), -1j * axis
+    turns /= np.sqrt(2)
+    slots = np.tile(np.eye(2, dtype=complex), (len(steps), qubits, 1, 1))
+    step, position, order = places.T
+    for nth in range(order.max(initial=-1) + 1):
+        chosen = order == nth
+        where = step[chosen], position[chosen]
+        slots[where] = turns[chosen] @ slots[where]
+    return _layers(steps, slots, [_ENTANGLERS["cz"]] * (qubits - 1), {})
+
+
+def grown_bonds(layers: Sequence[Layer], bonds: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Bounds on log2 of the bond dimensions of a matrix product state, after the layers.
+
+    `bonds` holds the bounds before them: one below each position, and one above the last.
+    """
+    bonds = bonds.copy()
+    pairs = [brick for layer in layers for brick in layer.bricks if len(brick.positions) == 2]
+    split = np.array([brick.matrix for brick in pairs]).reshape(-1, 2, 2, 2, 2).swapaxes(2, 3)
+    values = np.linalg.svd(split.reshape(-1, 4, 4), compute_uv=False)
+    for brick, growth in zip(pairs, np.log2((values > _RANK_TOLERANCE).sum(axis=1)), strict=True):
+        cut = brick.positions[1]
+        bonds[cut] = min(bonds[cut] + growth, bonds[cut - 1] + 1, bonds[cut + 1] + 1)
+    return bonds
+
+
+def _layers(
+    steps: Sequence[Step],
+    slots: Matrices,
+    entanglers: Sequence[Matrices],
+    corrections: Mapping[int, Sequence[Correction]],
+) -> tuple[Layer, ...]:
     cuts = [
         index
         for index, (before, step) in enumerate(pairwise(steps), start=1)
@@ -84,27 +132,17 @@ def fuse(program: Program) -> tuple[Layer, ...]:
     ]
     return tuple(
         Layer(
-            range(start, end),
             tuple(corrections.get(start, ())),
-            tuple(_bricks(slots, range(start, end), steps[start].edges, program.placement)),
+            tuple(_bricks(slots, range(start, end), steps[start].edges, entanglers)),
             steps[end - 1].measured,
         )
         for start, end in pairwise([0, *cuts, len(steps)])
     )
 
 
-def bond_qubits(layers: Sequence[Layer]) -> int:
-    """A bound on log2 of the bond dimension that a matrix product state needs for the layers."""
-    qubits = layers[0].bricks[-1].positions.stop
-    across = np.zeros(qubits + 1)
-    for layer in layers:
-        for brick in layer.bricks:
-            if len(brick.positions) == 2:
-                split = brick.matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
-                cut = brick.positions[1]
-                grown = across[cut] + np.log2(np.linalg.matrix_rank(split, tol=1e-6))
-                across[cut] = min(grown, across[cut - 1] + 1, across[cut + 1] + 1)
-    return int(np.ceil(across.max()))
+def _entangler(placement: Placement, edge: int) -> Matrices:
+    matrix = _ENTANGLERS[placement.entanglers[edge].name]
+    return matrix if placement.positions(edge)[0] == edge else matrix[_SWAPPED]
 
 
 def _slots(frames: NDArray[np.float64]) -> Matrices:
@@ -121,14 +159,12 @@ def _correction(branch: Branch, program: Program) -> Correction:
 
 
 def _bricks(
-    slots: Matrices, steps: range, edges: Sequence[int], placement: Placement
+    slots: Matrices, steps: range, edges: Sequence[int], entanglers: Sequence[Matrices]
 ) -> Iterator[Brick]:
     slots = slots[steps.start : steps.stop]
-    for position in range(len(placement.qubits)):
+    for position in range(slots.shape[1]):
         if position in edges:
-            entangler = _ENTANGLERS[placement.entanglers[position].name]
-            if placement.positions(position)[0] != position:
-                entangler = entangler[_SWAPPED]
+            entangler = entanglers[position]
             pairs = np.einsum("sac,sbd->sabcd", slots[:, position + 1], slots[:, position])
             yield Brick(range(position, position + 2), steps, entangler @ pairs.reshape(-1, 4, 4))
         elif position - 1 not in edges:

@@ -31,6 +31,10 @@ class Qubits(Protocol):
 def open_qubits(tile: Tile, path: Sequence[int], *, noise: bool, seed: int) -> Qubits:
     """The qubits of `tile` along `path`, where `path[position]` is a physical qubit."""
     errors = PathNoise.of(tile.imperfections, path)
+    if len(path) > NARROW_QUBITS:
+        from .wide import WideQubits
+
+        return WideQubits(tile.name, errors, noise=noise, seed=seed)
     from .narrow import NarrowQubits
 
     return NarrowQubits(errors, noise=noise, seed=seed)

@@ -1,0 +1,248 @@
+"""Many qubits, simulated once for each group of shots that share a state.
+
+Groups split when their shots get different pulses, faults or outcomes. A group's state is kept for
+the next train while memory allows. Otherwise it is worked out again from the group's past.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nadgo_gateware.sequencer.train import PulseKind, Train
+
+from .arrivals import arrivals, check_train
+from .faults import Faults
+from .fusion import Layer, grown_bonds
+from .legs import Leg, legs
+from .path_noise import PathNoise
+from .statevector import Statevectors
+
+ALWAYS_STATEVECTOR_QUBITS = 16
+MOST_STATEVECTOR_QUBITS = 24
+FEWEST_PATTERNS, MOST_PATTERNS = 8, 4096
+BLOCK_WORK = 2**28
+"""The amplitudes a block may update, unless that would leave it under `FEWEST_PATTERNS`."""
+KEPT_BYTES = 2**28
+"""The most that one train may leave in states for the next."""
+_ASSUMED_TRAINS = 4
+"""A train that leaves qubits unread is taken to be this small a part of the block's work."""
+
+Shots = NDArray[np.int64]
+"""Indices of shots."""
+
+
+class Method(Protocol):
+    """A way to hold states. Bit `position` of an outcome belongs to that position."""
+
+    batch: int
+    """The most states to evolve at once."""
+    brick_work: int
+    """The cost of one brick on one state, in amplitudes."""
+
+    def basis(self, bits: int) -> Any: ...
+
+    def evolve(self, states: Sequence[Any], layers: Sequence[Layer], faults: Faults) -> list[Any]:
+        """Each state after the layers, under its own pattern of faults."""
+
+    def sample(self, state: Any, positions: Sequence[int], shots: int) -> NDArray[np.int64]:
+        """An outcome of reading `positions` for each shot."""
+
+    def collapse(self, state: Any, moves: Mapping[int, tuple[int, int]]) -> Any:
+        """The state once each position is found at the first value and left at the second."""
+
+    def size_bytes(self, state: Any) -> int: ...
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class _Group:
+    """Shots that went through a leg together, from one state and under one pattern of faults."""
+
+    parent: "_Group | None"
+    outcome: int
+    """What the parent's leg ended in. With no parent, the basis state that this one began in."""
+    leg: Leg
+    layers: tuple[Layer, ...]
+    faults: Faults
+
+
+class WideQubits:
+    """`Qubits` whose noise is Pauli faults, in patterns that shots may share."""
+
+    def __init__(self, name: str, errors: PathNoise, *, noise: bool, seed: int) -> None:
+        self._name, self._errors, self._noise, self._seed = name, errors, noise, seed
+        self._qubits = errors.qubits
+        self.begin(0, 0)
+
+    def begin(self, first_shot: int, shots: int) -> None:
+        self._rng = np.random.default_rng([self._seed, first_shot])
+        self._method: Method = Statevectors(self._qubits, self._rng)
+        self._groups: list[_Group | None] = [None]
+        self._group = np.zeros(shots, np.int64)
+        self._outcome = np.zeros(shots, np.int64)
+        self._free_ns = np.full((shots, self._qubits), -np.inf)
+        self._bonds = np.zeros((shots, self._qubits + 1), np.float32)
+        self._bricks = np.zeros(shots, np.int64)
+        self._kept: dict[_Group, Any] = {}
+        self._room_bytes = 0
+
+    def play(self, train: Train) -> NDArray[np.bool_]:
+        check_train(train, len(self._group))
+        read = np.zeros((len(self._group), self._qubits), np.bool_)
+        self._room_bytes = KEPT_BYTES
+        masks: dict[bytes, int] = {}
+        mask = np.array([masks.setdefault(row.tobytes(), len(masks)) for row in train.played])
+        for alike in _split(np.arange(len(read)), mask[train.variant]):
+            for leg in self._legs(train, alike):
+                for shots in _split(alike, train.variant[alike]):
+                    self._play_leg(leg, leg.layers(train.phase[train.variant[shots[0]]]), shots)
+                measured = np.array([p for p in leg.collapsed if p not in leg.reset], np.int64)
+                bits = (self._outcome[alike, None] >> measured & 1).astype(np.bool_)
+                if self._noise:
+                    bits ^= self._rng.random(bits.shape) < self._errors.misread[measured]
+                read[np.ix_(alike, measured)] = bits
+        live, self._group = np.unique(self._group, return_inverse=True)
+        self._groups = [self._groups[index] for index in live]
+        self._kept = {g: self._kept[g] for g in self._groups if g is not None and g in self._kept}
+        return read
+
+    def _legs(self, train: Train, shots: Shots) -> list[Leg]:
+        """The legs of shots that lost the same pulses, at their mean waits. Moves their clocks."""
+        kind, position = train.kind.astype(np.int64), train.position.astype(np.int64)
+        played = np.array(train.played[train.variant[shots[0]]], np.bool_)
+        arrived, resets = arrivals(kind, position, played, self._qubits)
+        if resets:
+            self._groups.append(None)
+            self._group[shots], self._outcome[shots] = len(self._groups) - 1, 0
+            self._free_ns[shots], self._bonds[shots], self._bricks[shots] = -np.inf, 0, 0
+        kind, position, origin_ns = kind[arrived], position[arrived], train.origin_ns[shots]
+        start_ns = origin_ns.mean(axis=0)[train.segment[arrived]] + train.offset_ns[arrived]
+        columns = (arrived, kind, position, start_ns, start_ns + train.duration_ns[arrived])
+        pulses = zip(*(column.tolist() for column in columns), strict=True)
+        free_ns = self._free_ns[shots].mean(axis=0).tolist()
+        found = list(legs(pulses, free_ns, self._errors, noise=self._noise))
+
+        last = np.full(self._qubits, -1)
+        np.maximum.at(last, position, arrived)
+        np.maximum.at(last, position + (kind == PulseKind.CZ), arrived)
+        touched = np.flatnonzero(last >= 0)
+        last = last[touched]
+        end_ns = origin_ns[:, train.segment[last]] + train.offset_ns[last] + train.duration_ns[last]
+        self._free_ns[np.ix_(shots, touched)] = end_ns
+        return found
+
+    def _play_leg(self, leg: Leg, layers: tuple[Layer, ...], shots: Shots) -> None:
+        """Takes shots of one variant through a leg, and leaves each with its outcome."""
+        self._bricks[shots] += sum(len(layer.bricks) for layer in layers)
+        with self._failures():
+            self._choose_method(layers, shots)
+            method, parts = self._method, list(self._parts(leg, layers, shots))
+            start, began = None, None
+            for first in range(0, len(parts), method.batch):
+                batch, states = parts[first : first + method.batch], []
+                for group, _ in batch:
+                    if began != (group.parent, group.outcome):
+                        start, began = self._start(group), (group.parent, group.outcome)
+                    states.append(start)
+                states = method.evolve(states, layers, np.stack([g.faults for g, _ in batch]))
+                for (group, members), state in zip(batch, states, strict=True):
+                    self._finish(group, members, state)
+
+    def _failures(self) -> AbstractContextManager[None]:
+        if self._qubits <= ALWAYS_STATEVECTOR_QUBITS:
+            return nullcontext()
+        from .aer import failing_as
+
+        return failing_as(self._name)
+
+    def _choose_method(self, layers: Sequence[Layer], shots: Shots) -> None:
+        """Changes method if the entanglement so far calls for it."""
+        if self._qubits <= ALWAYS_STATEVECTOR_QUBITS:
+            return
+        from .aer import check_bonds
+        from .mps import MatrixProductStates
+
+        self._bonds[shots] = bonds = grown_bonds(layers, self._bonds[shots].max(axis=0))
+        # A brick costs the cube of the bond dimension in a matrix product state.
+        entangled = 3 * math.ceil(self._bonds.max()) > self._qubits
+        dense = entangled and self._qubits <= MOST_STATEVECTOR_QUBITS
+        if not dense:
+            check_bonds(bonds)
+        wanted = Statevectors if dense else MatrixProductStates
+        if not isinstance(self._method, wanted):
+            self._method, self._kept = wanted(self._qubits, self._rng), {}
+
+    def _parts(
+        self, leg: Leg, layers: tuple[Layer, ...], shots: Shots
+    ) -> Iterator[tuple[_Group, Shots]]:
+        """Splits shots by the state that they are in, and then by the faults that they meet."""
+        sharing = self._sharing(leg, shots)
+        parts: list[tuple[Shots, bool]] = []
+        for same in _split(shots, self._group[shots], self._outcome[shots]):
+            if leg.rates is None:
+                parts.append((same, False))
+            elif len(same) <= sharing:
+                parts.append((same, self._rng.random() < leg.rates.chance))
+            else:
+                struck = self._rng.random(len(same)) < leg.rates.chance
+                faulty, patterns = same[struck], math.ceil(struck.sum() / sharing)
+                parts += [(faulty[index::patterns], True) for index in range(patterns)]
+                parts += [] if struck.all() else [(same[~struck], False)]
+        if leg.rates is None:
+            faults = np.zeros((len(parts), len(leg.steps), self._qubits), np.uint8)
+        else:
+            faults = leg.rates.sample(np.array([struck for _, struck in parts]), self._rng)
+        for (members, _), pattern in zip(parts, faults, strict=True):
+            parent, outcome = self._groups[self._group[members[0]]], int(self._outcome[members[0]])
+            if parent and len(parent.leg.collapsed) == self._qubits:
+                parent, outcome = None, outcome & ~sum(1 << p for p in parent.leg.reset)
+            yield _Group(parent, outcome, leg, layers, pattern), members
+
+    def _sharing(self, leg: Leg, shots: Shots) -> float:
+        """How many shots may share a pattern of faults."""
+        work = self._method.brick_work * int(self._bricks[shots].max())
+        if len(leg.collapsed) < self._qubits:
+            work *= _ASSUMED_TRAINS
+        patterns = min(max(BLOCK_WORK // work, FEWEST_PATTERNS), MOST_PATTERNS)
+        return max(1, len(self._group) / patterns)
+
+    def _start(self, group: _Group) -> Any:
+        """The state in which a group begins its leg."""
+        line = [group]
+        while (parent := line[-1].parent) and parent not in self._kept:
+            line.append(parent)
+        state = self._kept[parent] if parent else None
+        for each in reversed(line):
+            if each.parent is None:
+                state = self._method.basis(each.outcome)
+            elif (leg := each.parent.leg).collapsed:
+                found = {position: each.outcome >> position & 1 for position in leg.collapsed}
+                moves = {p: (bit, 0 if p in leg.reset else bit) for p, bit in found.items()}
+                state = self._method.collapse(state, moves)
+            if each is not group:
+                (state,) = self._method.evolve([state], each.layers, each.faults[None])
+        return state
+
+    def _finish(self, group: _Group, members: Shots, state: Any) -> None:
+        """Draws the outcomes of a group, and keeps its state if that is of use and fits."""
+        collapsed = group.leg.collapsed
+        self._group[members] = len(self._groups)
+        self._groups.append(group)
+        self._outcome[members] = (
+            self._method.sample(state, collapsed, len(members)) if collapsed else 0
+        )
+        size_bytes = self._method.size_bytes(state)
+        if len(collapsed) < self._qubits and size_bytes <= self._room_bytes:
+            self._kept[group] = state
+            self._room_bytes -= size_bytes
+
+
+def _split(shots: Shots, *keys: NDArray[np.int64]) -> list[Shots]:
+    """The shots in sets that agree on every key."""
+    order = np.lexsort(keys[::-1])
+    changes = np.diff(np.array(keys)[:, order]).any(axis=0)
+    return np.split(shots[order], np.flatnonzero(changes) + 1) if len(shots) else []
