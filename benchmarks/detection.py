@@ -17,7 +17,7 @@ from nadgo_host.orchestration.feedback import Feedback
 from nadgo_host.pacing import Pacer
 from nadgo_host.randomness import Streams
 from nadgo_sim.attacks import ATTACKS
-from nadgo_sim.controller import Controller
+from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
 from nadgo_sim.references import DEMO
 
@@ -30,7 +30,7 @@ def job(seed: int, attack: str | None, intervals: int) -> tuple[int, Cause]:
     """The intervals played, with feedback on, and what ended them early."""
     assert ARTEFACT.workload
     streams = Streams(seed)
-    monitor = ModelMonitor(Controller(streams.observable("controller"), attack, ARTEFACT))
+    monitor = ModelMonitor(FrontEnd(streams.observable("controller"), attack, ARTEFACT))
     monitor.arm(ARTEFACT)
     pacer, feedback = Pacer(monitor, ParticleFilter(streams.observable("jitter"))), Feedback()
     done = 0

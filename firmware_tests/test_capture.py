@@ -1,11 +1,19 @@
 """At 120 MHz, where a cycle is no whole number of nanoseconds. The twin covers 100 MHz."""
 
+import random
+
 import cocotb
 from cocotb.triggers import FallingEdge, RisingEdge
 
 from nadgo_artefacts.parameters import FEATURE_MAX, FEATURES, INTERVAL_NS
 from nadgo_gateware.bench import run_bench
-from nadgo_gateware.capture import CAPTURE_CYCLES, HOLD_CYCLES, SYNCHRONISER_CYCLES, Capture
+from nadgo_gateware.capture import (
+    CAPTURE_CYCLES,
+    HOLD_CYCLES,
+    LAST_GATE_CYCLES,
+    SYNCHRONISER_CYCLES,
+    Capture,
+)
 from nadgo_gateware.core.ports import Sample
 from nadgo_gateware.stopwatch import interval_cycles
 from nadgo_sim.benches.clocking import cycles_until, pulse, read, start, step
@@ -19,10 +27,11 @@ def test_capture(tmp_path):
     run_bench(Capture(CLOCK_MHZ), __name__, tmp_path)
 
 
-async def begin(dut, *, free_running):
+async def begin(dut, *, free_running, gate_lines=False):
     """Returns the list that samples will be added to, each with its `lost_dispatch`."""
     dut.enable.value = dut.sample__ready.value = 1
     dut.free_running.value = dut.taps__playing.value = free_running
+    dut.gate_lines.value = gate_lines
     dut.schedule__playing.value = not free_running
     await start(dut)
     await step(dut, 3)
@@ -134,3 +143,42 @@ async def a_sample_that_is_not_taken_in_time_is_an_overrun(dut):
     dut.taps__strobe.value = 1
     await cycles_until(dut, lambda: dut.overrun.value, 3)
     dut.taps__strobe.value = 0
+
+
+async def segment(dut, levels):
+    """Plays gate lines under the strobe, while the batch port lies. Returns their rises."""
+    dut.taps__batch.value, dut.taps__queue.value, dut.taps__telemetry.value = 999, 2, 0
+    dut.taps__strobe.value = 1
+    await pulse(dut, dut.schedule__due)
+    rises, before = 0, 0
+    for level in [*levels, *[0] * (LAST_GATE_CYCLES - 1)]:
+        dut.taps__gates.value, rises, before = level, rises + (level & ~before).bit_count(), level
+        await step(dut)
+    dut.taps__strobe.value, dut.taps__telemetry.value = 0, 3
+    await step(dut, 100 - len(levels) - LAST_GATE_CYCLES)
+    return rises
+
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
+async def pulses_are_counted_on_the_gate_lines_and_not_taken_on_trust(dut):
+    samples = await begin(dut, free_running=False, gate_lines=True)
+    rng, every = random.Random(0), 2**32 - 1
+    patterns = [[0], [every, 0] * 45 + [every], [1 << 31]]
+    patterns += [[rng.getrandbits(32) for _ in range(80)] for _ in range(5)]
+    counts = [await segment(dut, levels) for levels in patterns]
+    gaps = [INTERVAL_NS] + [gap_of(100)[0]] * 7
+    assert counts[:3] == [0, 46 * 32, 1]
+    assert samples == [((gap, n, 2, 3), False) for gap, n in zip(gaps, counts, strict=True)]
+
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
+async def a_segment_that_never_ends_is_a_lost_dispatch(dut):
+    samples = await begin(dut, free_running=False, gate_lines=True)
+    dut.taps__strobe.value = 1
+    await pulse(dut, dut.schedule__due)
+    await step(dut, INTERVAL)
+    assert (samples, dut.in_segment.value) == ([], 1)
+    await step(dut, 9)
+    dut.taps__strobe.value = 0
+    await step(dut, 9)
+    assert samples == [(MISSING, True)]

@@ -32,11 +32,11 @@ def _on_the_twin(artefact: Artefact, samples: Samples, progress: Progress) -> Ve
     import numpy as np
 
     from nadgo_host.link import LinkMonitor
-    from nadgo_sim.controller import Controller
+    from nadgo_sim.front_end import FrontEnd
     from nadgo_sim.twin import Twin
 
     progress(STAGE, 0, len(samples))
-    with closing(LinkMonitor(Twin(Controller(np.random.default_rng())))) as monitor:
+    with closing(LinkMonitor(Twin(FrontEnd(np.random.default_rng())))) as monitor:
         verdicts = monitor.replay(artefact, samples, partial(progress, STAGE))
     if verdicts.cause.is_fault:
         raise HardwareError(f"the twin stopped on a fault: {verdicts.cause.label}")

@@ -11,54 +11,70 @@ from nadgo_artefacts.verdicts import Cause
 from nadgo_calibration.capture import Monitors
 from nadgo_host.audit.entries import FaultSource
 from nadgo_host.link import LinkError, LinkMonitor, open_port
+from nadgo_host.link.port import Port
 from nadgo_host.monitor import Monitor
 from nadgo_host.randomness import Streams
-from nadgo_sim.controller import Controller
+from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
+from nadgo_sim.rack.follower import Follower
+from nadgo_sim.rack.rack import LocalRack, Rack
 from nadgo_sim.twin import Twin
+from nadgo_sim.twin.remote import rack_behind
 
 SIMULATED = ("rtl", "model")
 STARTING_TWIN = "Starting the RTL twin (the first start compiles it)"
 
 
+@contextmanager
 def open_monitor(
     name: str, attack: str | None, artefact: Artefact, streams: Streams, progress: Progress
-) -> Monitor:
-    """One of `SIMULATED`, or whatever answers on the port `name`."""
-    if name not in SIMULATED:
-        if attack not in (None, "none"):
-            raise InputError(
-                "--attack needs --monitor rtl or model. Behind a port, use `nadgo twin --attack`."
-            )
-        return _on_port(name)
-    return _simulated(
-        name, Controller(streams.observable("controller"), attack, artefact), progress
-    )
+) -> Iterator[tuple[Monitor, Rack]]:
+    """One of `SIMULATED` or whatever answers on the port `name`, and the rack that it strobes."""
+    if name in SIMULATED:
+        front_end = FrontEnd(streams.observable("controller"), attack, artefact)
+        if name == "model":
+            with closing(ModelMonitor(front_end)) as model:
+                yield model, LocalRack(model.mount, has_rtl=False)
+            return
+        twin = _twin(front_end, progress)
+        with closing(LinkMonitor(twin, gate_lines=True)) as monitor:
+            yield monitor, LocalRack(twin.mount, has_rtl=True)
+        return
+    if attack not in (None, "none"):
+        raise InputError(
+            "--attack needs --monitor rtl or model. Behind a port, use `nadgo twin --attack`."
+        )
+    port = _port(name)
+    with rack_behind(name) as rack, closing(LinkMonitor(port, gate_lines=bool(rack))) as monitor:
+        if rack:
+            yield monitor, rack
+        else:
+            follower = Follower(monitor)
+            yield follower, LocalRack(follower.mount, has_rtl=False)
 
 
 @contextmanager
 def capture_monitors(name: str, progress: Progress) -> Iterator[Monitors]:
     """A fresh simulated controller for each part of a capture, or the one port for them all."""
-    if name in SIMULATED:
-        yield lambda rng: _simulated(name, Controller(rng), progress)
+    if name == "model":
+        yield lambda rng: ModelMonitor(FrontEnd(rng))
+    elif name == "rtl":
+        yield lambda rng: LinkMonitor(_twin(FrontEnd(rng), progress))
     else:
-        with closing(_on_port(name)) as monitor:
+        with closing(LinkMonitor(_port(name))) as monitor:
             yield lambda rng: monitor
 
 
-def _on_port(name: str) -> Monitor:
+def _port(name: str) -> Port:
     try:
-        port = open_port(name)
+        return open_port(name)
     except InputError as error:
         raise InputError(f"{error} The other monitors are rtl and model.") from error
-    return LinkMonitor(port)
 
 
-def _simulated(name: str, controller: Controller, progress: Progress) -> Monitor:
-    if name == "model":
-        return ModelMonitor(controller)
+def _twin(front_end: FrontEnd, progress: Progress) -> Twin:
     progress(STARTING_TWIN, 0, None)
-    return LinkMonitor(Twin(controller))
+    return Twin(front_end)
 
 
 def source_of(error: HardwareError) -> FaultSource:

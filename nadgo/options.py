@@ -36,6 +36,8 @@ class Keywords(TypedDict, total=False):
     out: PathLike | None
     key: PathLike | None
     commitment: str | None
+    require_enforcement: bool
+    waves: bool
     subscribers: Sequence[Subscriber]
     progress: Progress
 
@@ -55,6 +57,8 @@ class Options:
     out: Path | None
     key: Path | None
     commitment: str | None
+    require_enforcement: bool
+    waves: bool
     subscribers: Sequence[Subscriber]
     progress: Progress
 
@@ -81,6 +85,8 @@ class Options:
             out=_path(given.get("out")),
             key=_path(given.get("key")),
             commitment=commitment,
+            require_enforcement=given.get("require_enforcement", False),
+            waves=given.get("waves", False),
             subscribers=given.get("subscribers", ()),
             progress=given.get("progress", silently),
         )

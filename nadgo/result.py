@@ -1,10 +1,11 @@
 """What a job gives back."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from nadgo_artefacts.errors import NadgoError
+from nadgo_host.controller import Enforcement
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,14 @@ class Result:
     shots: int
     intervals: int
     margin: float
-    """How far below Δkill the estimate stayed at its highest, in nats."""
+    """How far below Δkill the estimate stayed at its highest, in nats. 0 if nothing was judged."""
     monitor: str
     verifier_key: str
     folder: Path
+    enforcement: Enforcement = field(default="none", kw_only=True)
+    """Whose permit gated the pulses that made the results. A job has the weakest of its blocks'."""
+    controller: str = field(default="", kw_only=True)
+    """What played the blocks: `sequencer RTL`, `sequencer model` or `backend`, or several."""
 
     def as_json(self) -> dict[str, object]:
         """What `--json` prints and result.json holds."""

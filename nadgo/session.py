@@ -13,6 +13,7 @@ from qiskit import QuantumCircuit
 
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.progress import Progress
+from nadgo_artefacts.storage import serialise
 from nadgo_host.audit.entries import Header, PublicClass
 from nadgo_host.audit.keys import Signer
 from nadgo_host.audit.writer import AuditLog
@@ -23,13 +24,16 @@ from nadgo_host.padding.brickwork import Brickwork, fit_alike
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import BackendError, Router
 from nadgo_host.schedule.pulses import PulseRow, pulses_csv
+from nadgo_sim.rack.recording import Recording
 
 from . import folder as files
 from .config import load_config
+from .controllers import check_guards, controllers_for
 from .monitors import SIMULATED, fault_message, open_monitor, source_of
 from .options import Options
 from .references import calibrated_classes, references
 from .result import Result
+from .waves import emitted_csv, waves_vcd
 
 Released = TypeVar("Released", bound=Result)
 
@@ -41,15 +45,22 @@ class _Witness:
         self._trace, self._progress = files.TraceFile(folder), progress
         self._shots, self._shots_done = shots, 0
         self.intervals, self.margin = 0, math.inf
-        self.first: tuple[Placed, Played] | None = None
+        self.first: Placed | None = None
+        """The first block that was strobed, or else the first of all."""
+        self.jitter_ns: list[int] | None = None
+        """Of the first shot that was strobed."""
 
-    def __call__(self, block: Block, placed: Placed, played: Played) -> None:
-        self._trace.append(played.observation.samples)
-        self.first = self.first or (placed, played)
-        delta = played.observation.verdicts.delta(placed.artefact)
-        self.intervals += len(delta)
-        self.margin = min(self.margin, placed.artefact.policy.kill - delta.max(initial=0))
-        self._shots_done = min(self._shots_done + played.shots, self._shots)
+    def __call__(self, block: Block, placed: Placed, played: Played | None) -> None:
+        self.first = self.first or placed
+        if played:
+            self._trace.append(played.observation.samples)
+            if played.shots and self.jitter_ns is None:
+                self.first = placed
+                self.jitter_ns = played.burst.jitter_ns[: len(played.burst.pulses)].tolist()
+            delta = played.observation.verdicts.delta(placed.artefact)
+            self.intervals += len(delta)
+            self.margin = min(self.margin, placed.artefact.policy.kill - delta.max(initial=0))
+        self._shots_done = min(self._shots_done + (played or block).shots, self._shots)
         self._progress("Dispatching shots", self._shots_done, self._shots)
 
 
@@ -63,6 +74,8 @@ class Session:
     """Without counts, which the caller fuses from `outcome`."""
     first: Placed
     pulses: list[PulseRow]
+    recording: Recording | None
+    """None where no sequencer played."""
 
     def release(self, result: Released) -> Released:
         """Write the tenant's result and report."""
@@ -85,33 +98,34 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
     backends = config.backends(
         noise=options.noise, rng=streams.observable("queues"), devices=options.backends
     )
+    check_guards(backends, options)
     found = references(options.artefacts, options.progress, simulated=options.monitor in SIMULATED)
     plan = Plan(subcircuits, options.shots, backends, found, streams)
     signer = Signer.load(options.key) if options.key else Signer.default()
     folder = options.out or files.new_folder()
     artefact = next(iter(next(plan.blocks()).options.values())).artefact
 
-    monitor = open_monitor(options.monitor, options.attack, artefact, streams, options.progress)
-    setting = artefact.checksum, config, [backend.name for backend in backends], monitor.version
-    header = _header(plan, streams, options, repr(setting))
-    with closing(monitor), AuditLog.create(folder, signer, header, options.subscribers) as log:
-        try:
-            with closing(monitor):  # So that the permit is off before the log is sealed.
-                witness = _Witness(folder, plan.shots * len(subcircuits), options.progress)
-                router = Router(config.router)
-                outcome = Orchestrator(monitor, router, log, streams, witness).run(plan)
-        except HardwareError as error:
-            if not isinstance(error, BackendError | files.DiskError):
-                log.fault(source_of(error))
-            raise
-    if outcome.cause.is_fault or witness.first is None:
-        raise HardwareError(fault_message(outcome.cause, folder))
+    bench = open_monitor(options.monitor, options.attack, artefact, streams, options.progress)
+    with bench as (monitor, rack):
+        programs = plan.compile(controllers_for(backends, rack))
+        setting = artefact.checksum, config, [backend.name for backend in backends], monitor.version
+        header = _header(plan, streams, options, repr(setting))
+        with AuditLog.create(folder, signer, header, options.subscribers) as log:
+            try:
+                with closing(monitor):  # So that the permit is off before the log is sealed.
+                    witness = _Witness(folder, plan.shots * len(subcircuits), options.progress)
+                    orchestrator = Orchestrator(
+                        monitor, Router(config.router), log, streams, witness
+                    )
+                    outcome = orchestrator.run(plan, programs)
+            except HardwareError as error:
+                if not isinstance(error, BackendError | files.DiskError):
+                    log.fault(source_of(error))
+                raise
+        if outcome.cause.is_fault or witness.first is None:
+            raise HardwareError(fault_message(outcome.cause, folder))
+        recording = rack.recording()
 
-    placed, played = witness.first
-    jitter_ns = played.burst.jitter_ns[: len(played.burst.pulses)].tolist()
-    pulses = placed.template.pulses(placed.instance.placement, jitter_ns)
-    files.write(folder / "pulses.csv", pulses_csv(pulses))
-    files.write(folder / "schedule.qasm", placed.instance.openpulse(jitter_ns), private=True)
     result = Result(
         status="aborted" if outcome.cause else "completed",
         counts=None,
@@ -121,12 +135,36 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
         rounds=max(each.public_class.rounds for each in subcircuits),
         shots=plan.shots,
         intervals=witness.intervals,
-        margin=float(witness.margin),
+        margin=float(witness.margin) if witness.intervals else 0.0,
         monitor=options.monitor,
         verifier_key=str(signer.verifier_key),
         folder=folder,
+        enforcement=outcome.enforcement,
+        controller=", ".join(outcome.players),
     )
-    return Session(plan, outcome, result, placed, pulses)
+    pulses = _write_first_shot(result, witness.first, witness.jitter_ns, recording)
+    if recording and options.waves:
+        windows = [recording.first_shot, *[recording.ending] * bool(outcome.cause)]
+        files.write(folder / "waves.vcd", waves_vcd(sorted(windows, key=lambda w: w.start_ns)))
+    return Session(plan, outcome, result, witness.first, pulses, recording)
+
+
+def _write_first_shot(
+    result: Result, placed: Placed, jitter_ns: list[int] | None, recording: Recording | None
+) -> list[PulseRow]:
+    """Returns the rows of pulses.csv: as played if the job completed, and otherwise as planned."""
+    folder = result.folder
+    if recording and not result.cause:
+        pulses = [PulseRow(*each[:-1]) for each in recording.emitted]
+    else:
+        pulses = placed.template.pulses(placed.instance.placement, jitter_ns)
+    files.write(folder / "pulses.csv", pulses_csv(pulses))
+    files.write(folder / "schedule.qasm", placed.instance.openpulse(jitter_ns), private=True)
+    if recording:
+        files.write(folder / "emitted.csv", emitted_csv(recording.emitted), private=True)
+    if not (folder / "artefact.json").exists():  # The monitor was never armed.
+        files.write(folder / "artefact.json", serialise(placed.artefact).decode())
+    return pulses
 
 
 def _header(plan: Plan, streams: Streams, options: Options, setting: str) -> Header:

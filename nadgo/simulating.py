@@ -12,7 +12,7 @@ from nadgo_calibration.capture import design_traffic
 from nadgo_gateware.bench import try_bench
 from nadgo_gateware.top import Top
 from nadgo_sim.benches.case import Case
-from nadgo_sim.controller import Controller
+from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
 
 DEFAULT_INTERVALS = 2 * WINDOW
@@ -22,7 +22,7 @@ def default_samples(artefact: Artefact) -> Samples:
     if artefact.workload is None:
         raise InputError("the artefact names no class to simulate traffic for. Give a --trace.")
     for_controller, for_jitter = np.random.default_rng(0).spawn(2)
-    monitor = ModelMonitor(Controller(for_controller))
+    monitor = ModelMonitor(FrontEnd(for_controller))
     bursts = design_traffic(monitor, artefact.workload, DEFAULT_INTERVALS, [0], for_jitter)
     return np.concatenate(list(bursts))[:DEFAULT_INTERVALS]
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from nadgo_artefacts import storage
 from nadgo_host.randomness import Streams
-from nadgo_sim.controller import Controller
+from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.references import DEMO
 from nadgo_sim.twin import Twin
 from nadgo_sim.twin.lines import Loopback, Terminal
+from nadgo_sim.twin.remote import RackServer
 from nadgo_sim.twin.server import free_running, serve
 
 ARTEFACT = storage.load(DEMO)
@@ -28,8 +29,9 @@ class Board:
         self.line = LINES[kind]()
         self.port, self.sent_bytes = self.line.name, 0
         self.up = self.down = lambda data: data
-        self.controller = Controller(Streams(1).observable("controller"), attack, ARTEFACT)
+        self.controller = FrontEnd(Streams(1).observable("controller"), attack, ARTEFACT)
         self.twin = Twin(self.controller)
+        self.rack = RackServer(self.twin, self.port)
 
     def receive(self, wait_s):
         data = self.line.receive(wait_s)
@@ -56,13 +58,13 @@ class Board:
 
     def run(self, stop):
         with closing(self.line), suppress(UnpluggedError):
-            serve(self.twin, self, self.traffic, stop, lambda permit: None)
+            serve(self.twin, self, self.rack, self.traffic, stop, lambda permit: None)
 
 
 @contextmanager
 def served(kind="pty", attack=None):
     board, stop = Board(kind, attack), threading.Event()
-    next(free_running(Controller(np.random.default_rng()), ARTEFACT.workload, Streams().secret("")))
+    next(free_running(FrontEnd(np.random.default_rng()), ARTEFACT.workload, Streams().secret("")))
     thread = threading.Thread(target=board.run, args=[stop])
     thread.start()
     try:

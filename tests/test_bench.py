@@ -13,7 +13,7 @@ from nadgo_calibration.capture import Capture
 from nadgo_host.audit.stream import read
 from nadgo_host.padding import PublicClass, Template
 from nadgo_host.randomness import Streams
-from nadgo_sim.controller import WATTS_PER_CODE
+from nadgo_sim.front_end import WATTS_PER_CODE
 from nadgo_sim.references import DEMO
 from nadgo_sim.tile import Tile
 from tests.command import nadgo

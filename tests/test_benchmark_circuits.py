@@ -12,6 +12,7 @@ NAMES = """
     fredkin_n3 ghz_state_n23 grover_n2 inverseqft_n4 ipea_n2 ising_n10 ising_n26 pea_n5 qaoa_n3
     qaoa_n6 qft_n4 qrng_n4 sat_n11 simon_n6 variational_n4 wstate_n3
 """
+QUICK = ("ipea_n2", "wstate_n3")
 SHOTS = 1000
 
 
@@ -23,19 +24,30 @@ def parities(counts):
     return np.average(1 - 2 * (bits @ masks % 2), axis=0, weights=list(counts.values()))
 
 
-@pytest.mark.parametrize("name", NAMES.split())
-def test_counts_match_the_unpadded_circuit(name, shared, any_class, tmp_path):
+ON_THE_RTL = [
+    pytest.param(name, "rtl", 300, marks=() if name in QUICK else pytest.mark.slow)
+    for name in NAMES.split()
+    if int(name.rpartition("_n")[2]) <= 8
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "monitor", "shots"), [(name, "model", SHOTS) for name in NAMES.split()] + ON_THE_RTL
+)
+def test_counts_match_the_unpadded_circuit(name, monitor, shots, shared, any_class, tmp_path):
     path = shared / "circuits" / f"{name}.qasm"
     circuit = qasm2.load(path, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
     aer = AerSimulator(method="matrix_product_state" if circuit.num_qubits > 16 else "automatic")
     plain = transpile(circuit, basis_gates=["u", "cx", "if_else", "reset"], optimization_level=0)
     ideal = aer.run(plain, shots=SHOTS, seed_simulator=1).result().get_counts()
 
-    counts = nadgo.run(
-        path, shots=SHOTS, seed=1, noise=False, monitor="model", artefact=any_class, out=tmp_path
-    ).counts
+    result = nadgo.run(
+        path, shots=shots, seed=1, noise=False, monitor=monitor, artefact=any_class, out=tmp_path
+    )
+    counts = result.counts
+    assert result.controller == {"model": "sequencer model", "rtl": "sequencer RTL"}[monitor]
     assert {key.replace("1", "0") for key in counts} == {key.replace("1", "0") for key in ideal}
-    assert np.abs(parities(counts) - parities(ideal)).max() < 4.5 * np.sqrt(2 / SHOTS)
+    assert np.abs(parities(counts) - parities(ideal)).max() < 4.5 * np.sqrt(1 / SHOTS + 1 / shots)
     if min(ideal.values()) > 20:
         assert counts.keys() == ideal.keys()
 

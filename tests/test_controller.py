@@ -7,7 +7,7 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.model import IntegerModel
 from nadgo_host.jitter import ParticleFilter
 from nadgo_sim.attacks import ATTACKS
-from nadgo_sim.controller import Controller
+from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.references import DEMO
 from nadgo_sim.taps import Stopwatch
 
@@ -16,7 +16,7 @@ JITTER_NS = ParticleFilter(np.random.default_rng(0)).draw(4000, backlog=0)
 
 
 def taps(attack=None, count=4000, pulses=400, cuts=()):
-    controller = Controller(np.random.default_rng(1), attack, ARTEFACT)
+    controller = FrontEnd(np.random.default_rng(1), attack, ARTEFACT)
     parts = np.split(np.resize(JITTER_NS, count), cuts)
     return np.concatenate(
         [controller.play(0, p, np.full(len(p), pulses, np.uint16)) for p in parts]

@@ -9,7 +9,7 @@ from nadgo_calibration.capture import survey_artefact
 from nadgo_host.jitter import JitterSettings, ParticleFilter
 from nadgo_host.pacing import Pacer
 from nadgo_sim.attacks import Attack
-from nadgo_sim.controller import Controller
+from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
 
 
@@ -60,7 +60,7 @@ def test_restarts_from_the_feasible_set_when_every_weight_is_zero():
 
 
 def paced(attack, shots):
-    monitor = ModelMonitor(Controller(np.random.default_rng(0), attack))
+    monitor = ModelMonitor(FrontEnd(np.random.default_rng(0), attack))
     monitor.arm(survey_artefact())
     workload = Workload(qubits=2, depth_class=4, rounds=0, pulses=[[100, 110, 90]])
     return list(Pacer(monitor, particle_filter()).play(workload, shots))

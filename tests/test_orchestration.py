@@ -16,8 +16,8 @@ from nadgo_host.audit.verify import verify
 from nadgo_host.orchestration.feedback import CALM_INTERVALS, Feedback
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import BackendError
-from nadgo_sim.execution import TileBackend
 from nadgo_sim.model_monitor import ModelMonitor
+from nadgo_sim.rack.controller import TileController
 from nadgo_sim.references import SHIPPED
 
 ARTEFACT = storage.load(SHIPPED / "q4-d4.json")
@@ -47,15 +47,15 @@ def permits(monkeypatch):
 
 
 def fail_execution(monkeypatch, calls, error):
-    real, made = TileBackend.execute, []
+    real, made = TileController.collect, []
 
-    def execute(self, *arguments, **keywords):
-        made.append(self.name)
+    def collect(self):
+        made.append(self._tile.name)
         if len(made) in calls:
             raise error
-        return real(self, *arguments, **keywords)
+        return real(self)
 
-    monkeypatch.setattr(TileBackend, "execute", execute)
+    monkeypatch.setattr(TileController, "collect", collect)
     return made
 
 

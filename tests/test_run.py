@@ -37,15 +37,17 @@ def test_the_demo_completes_on_the_rtl(demo):
     result = ran.json
     assert ran.code == 0
     assert (result["status"], result["monitor"], result["cause"]) == ("completed", "rtl", None)
+    assert (result["enforcement"], result["controller"]) == ("simulated", "sequencer RTL")
     assert sum(result["counts"].values()) == 1024
     assert set(sorted(result["counts"], key=result["counts"].get)[-2:]) == {"0101", "1010"}
     assert json.loads((folder / "result.json").read_text()) == result
     assert {path.name for path in folder.iterdir()} == {
         *PUBLIC_FILES,
-        *("result.json", "schedule.qasm", "report.html"),
+        *("result.json", "schedule.qasm", "emitted.csv", "report.html"),
     }
     verified = nadgo("audit", "verify", folder, "--replay", "--key", result["verifier_key"])
     assert verified.code == 0
+    assert "simulated" in verified.stdout
 
 
 def test_the_model_sees_and_decides_what_the_rtl_does(demo, tmp_path):

@@ -45,6 +45,7 @@ def test_garbage_at_open_and_damage_both_ways_change_nothing(kind, expected, tmp
         board.up, board.down = vandal(0, 0.15), vandal(3, 0.15)
         ran = nadgo(*JOB, "--monitor", board.port, "--out", tmp_path)
     assert (ran.json["counts"], (tmp_path / "trace.csv").read_bytes()) == expected
+    assert (ran.json["enforcement"], ran.json["controller"]) == ("simulated", "sequencer RTL")
     assert board.down.count > 3
     assert not board.twin.permit
 
@@ -67,6 +68,17 @@ def test_a_reset_or_an_unplugged_cable_exits_4_with_a_valid_log(kind, command, m
     assert not (tmp_path / "result.json").exists()
     # Unplugged, it is the watchdog's turn, which tests/test_link.py simulates.
     assert mishap == "unplug" or not board.twin.permit
+
+
+def test_a_board_without_our_sequencer_strobes_and_cuts_the_model(expected, tmp_path, monkeypatch):
+    monkeypatch.setattr("nadgo_sim.twin.remote._same_user", lambda cable: False)
+    with served() as board:
+        ran = nadgo(*JOB, "--monitor", board.port, "--out", tmp_path / "run")
+    assert (ran.json["counts"], ran.json["controller"]) == (expected[0], "sequencer model")
+    with served(attack="timing") as board:
+        ran = nadgo(*JOB, "--monitor", board.port, "--out", tmp_path / "attacked")
+    assert (ran.code, ran.json["counts"]) == (3, None)
+    assert "measure" not in (tmp_path / "attacked" / "emitted.csv").read_text()
 
 
 def test_a_watch_logs_every_interval_through_damage(tmp_path):

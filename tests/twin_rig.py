@@ -4,12 +4,12 @@ import numpy as np
 
 from nadgo_host.link import LinkMonitor
 from nadgo_host.monitor import Burst
-from nadgo_sim.controller import Controller
+from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.twin import Twin
 
 
 def controller(attack=None):
-    return Controller(np.random.default_rng(5), attack)
+    return FrontEnd(np.random.default_rng(5), attack)
 
 
 def rig():

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
+from .release import first_release
 from .timing import DEMO_CIRCUIT, Figure, peak_bytes, python, seconds
 
 PLAIN = """
@@ -23,6 +24,9 @@ def figures(folder: Path) -> Iterator[Figure]:
     demo_s = seconds(lambda: python("-m", "nadgo", *next(runs)))
     plain_s = seconds(lambda: python("-c", PLAIN, DEMO_CIRCUIT))
     yield Figure("the demo's time over a plain script's on noisy Aer", demo_s / plain_s, most=3)
+    released = first_release(folder / "first release")
+    released_s = seconds(lambda: released("-m", "nadgo", *next(runs)))
+    yield Figure("the demo's time over the first release's", demo_s / released_s, most=2)
     fewer, more = (
         peak_bytes(*next(runs), "--monitor", "model", "--shots", n) for n in (10**5, 10**6)
     )

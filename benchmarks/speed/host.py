@@ -22,8 +22,8 @@ from nadgo_host.orchestration.plan import Plan
 from nadgo_host.padding import fit
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import Router
-from nadgo_sim.controller import Controller
 from nadgo_sim.evaluation.episode import quiet_tiles
+from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.references import DEMO
 from nadgo_sim.twin import Twin
 from nadgo_sim.twin.server import free_running
@@ -41,7 +41,7 @@ class Tape:
     timeout = write_timeout = None
 
     def __init__(self) -> None:
-        self.twin: Twin | None = Twin(Controller(np.random.default_rng(0)))
+        self.twin: Twin | None = Twin(FrontEnd(np.random.default_rng(0)))
         self._answers: deque[bytearray] = deque()
         self._unread = bytearray()
 
@@ -84,7 +84,9 @@ def _played_back(work: Callable[[Any, AuditLog], float], logs: Iterator[AuditLog
 def _job(tape: Any, log: AuditLog) -> float:
     streams, intervals = Streams(0), []
     brickwork = fit(load_circuit(DEMO_CIRCUIT))
-    plan = Plan([brickwork], SHOTS, quiet_tiles(streams), lambda *_: ARTEFACT, streams)
+    tiles = quiet_tiles(streams)
+    plan = Plan([brickwork], SHOTS, tiles, lambda *_: ARTEFACT, streams)
+    programs = plan.compile({each.name: each for each in tiles})
     orchestrator = Orchestrator(
         LinkMonitor(tape),
         Router(),
@@ -93,7 +95,7 @@ def _job(tape: Any, log: AuditLog) -> float:
         lambda *seen: intervals.append(len(seen[2].burst)),
     )
     start = time.perf_counter()
-    if orchestrator.run(plan).cause:
+    if orchestrator.run(plan, programs).cause:
         raise SystemExit("the job aborted")
     return real_time(sum(intervals), time.perf_counter() - start)
 
@@ -104,7 +106,7 @@ def _watch(tape: Any, log: AuditLog) -> float:
     monitor.watch(ARTEFACT)
     if tape.twin and ARTEFACT.workload:
         rng = np.random.default_rng(0)
-        traffic = free_running(Controller(rng), ARTEFACT.workload, rng)
+        traffic = free_running(FrontEnd(rng), ARTEFACT.workload, rng)
         while tape.twin.queued_ns < (WATCHED_STRIDES + 1) * STRIDE * INTERVAL_NS:
             tape.twin.free_run(next(traffic))
     with log:

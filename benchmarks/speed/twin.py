@@ -17,7 +17,7 @@ from nadgo_host.link import LinkMonitor
 from nadgo_host.monitor import Burst
 from nadgo_sim.benches.clocking import Dut, step
 from nadgo_sim.benches.port import connect
-from nadgo_sim.controller import Controller
+from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.twin import Twin
 
 from .timing import Figure, seconds
@@ -26,7 +26,7 @@ BURST = Burst(0, (200,), np.zeros(512, np.int16))
 
 
 def figures(folder: Path) -> Iterator[Figure]:
-    twin = LinkMonitor(Twin(Controller(np.random.default_rng(0))))
+    twin = LinkMonitor(Twin(FrontEnd(np.random.default_rng(0))))
     twin.arm(survey_artefact())
     twin_s = seconds(lambda: twin.dispatch(BURST))
     run_bench(Top(), __name__, folder)

@@ -48,7 +48,7 @@ class Source(IntEnum):
 
 
 Status = data.StructLayout({"state": State, "cause": Cause, "permit": 1, "playing": 1})
-Mode = data.StructLayout({"source": Source, "compact": 1})
+Mode = data.StructLayout({"source": Source, "compact": 1, "gate_lines": 1})
 Plan = data.StructLayout({"route": 8, "last": range(BURST_INTERVALS)})
 Descriptor = data.StructLayout({"pulses": 16, "jitter_ns": signed(10), "starts_shot": 1})
 
@@ -87,7 +87,13 @@ DESIGN = Register("design", 2, Access.READ, 32, "A hash of the gateware's source
 CLOCK = Register("clock_mhz", 3, Access.READ, 16, "The clock that the design was built for.")
 STATUS = Register("status", 4, Access.READ, Status, "The state, and the first cause of a trip.")
 COMMAND = Register("command", 5, Access.WRITE, Command, "Does the command written.")
-MODE = Register("mode", 6, Access.UNLOCKED, Mode, "The source of samples and the record mode.")
+MODE = Register(
+    "mode",
+    6,
+    Access.UNLOCKED,
+    Mode,
+    "The source of samples, the record mode, and whether pulses are counted on the gate lines.",
+)
 SILENCE = Register(
     "silence_us",
     7,

@@ -73,6 +73,7 @@ class Shell(wiring.Component):
             core.crc.eq(registers.image_crc),
             core.dry_run.eq(replaying),
             capture.free_running.eq(free_running),
+            capture.gate_lines.eq(registers.mode.gate_lines),
             dispatcher.plan.eq(registers.plan),
             dispatcher.start.eq(registers.dispatch & dispatched),
             dispatcher.permit.eq(core.permit),
@@ -98,7 +99,7 @@ class Shell(wiring.Component):
             core.sample.valid.eq(offered & room),
             capture.sample.ready.eq(taken),
             registers.replayed.ready.eq(taken | ~replaying | unarmed),
-            recorder.awaited.eq(offered | judging),
+            recorder.awaited.eq(offered | judging | capture.in_segment),
         ]
         m.d.sync += judging.eq(offered & taken | judging & ~core.verdict.valid & ~unarmed)
 

@@ -26,6 +26,11 @@ class Burst:
         return len(self.jitter_ns)
 
     @property
+    def idle(self) -> bool:
+        """Whether it plays no pulses, and only lets the controller's queue drain."""
+        return not any(self.pulses)
+
+    @property
     def batches(self) -> NDArray[np.uint16]:
         """The pulses of each interval."""
         return np.resize(np.array(self.pulses, np.uint16), len(self))
@@ -37,6 +42,15 @@ class Observation:
 
     samples: Samples
     verdicts: Verdicts
+
+    def until_abort(self) -> "Observation":
+        """Without whatever was judged after the first ABORT."""
+        verdicts = self.verdicts
+        if not verdicts.cause or verdicts.abort_at is None:
+            return self
+        played = slice(verdicts.abort_at + 1)
+        columns = verdicts.codeword[played], verdicts.kl[played], verdicts.decision[played]
+        return Observation(self.samples[played], Verdicts(*columns, verdicts.cause))
 
 
 class Monitor(Protocol):

@@ -56,6 +56,16 @@ _JOB_OPTIONS = (
     folder_option,
     key_option,
     click.option("--commitment", metavar="HEX", help="From `nadgo audit commit`, for the log."),
+    click.option(
+        "--require-enforcement",
+        is_flag=True,
+        help="Refuse backends that run by themselves, which the kill switch cannot cut off.",
+    ),
+    click.option(
+        "--waves",
+        is_flag=True,
+        help="Write waves.vcd: strobe, gate lines and permit around the first shot and any trip.",
+    ),
 )
 
 
@@ -97,13 +107,20 @@ def _summary(result: "Result") -> list[str]:
             f"ABORTED by the kill switch after {result.intervals:,} intervals: {result.cause}.",
             "The permit is off and no results were released.",
         ]
+    elif not result.intervals:
+        lines = ["Completed, with padding alone: no monitor saw or gated these pulses."]
     else:
         lines = [
             f"Completed: {result.intervals:,} intervals, each decided by the monitor "
             f"({result.monitor}).",
             f"Leakage margin: {result.margin:.4f} nats below the kill threshold.",
         ]
-    return [*lines, f"Public: {public}.", f"Log and report: {result.folder}"]
+    return [
+        *lines,
+        f"Enforcement: {result.enforcement}. Played by: {result.controller}.",
+        f"Public: {public}.",
+        f"Log and report: {result.folder}",
+    ]
 
 
 def _histogram(counts: dict[str, int]) -> list[str]:

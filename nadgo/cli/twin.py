@@ -33,10 +33,11 @@ def twin(
     from nadgo_artefacts import storage
     from nadgo_artefacts.errors import InputError
     from nadgo_host.randomness import Streams
-    from nadgo_sim.controller import Controller
+    from nadgo_sim.front_end import FrontEnd
     from nadgo_sim.references import DEMO
     from nadgo_sim.twin import Twin
     from nadgo_sim.twin.lines import Loopback, Terminal
+    from nadgo_sim.twin.remote import RackServer
     from nadgo_sim.twin.server import free_running, serve
 
     from ..monitors import STARTING_TWIN
@@ -44,14 +45,15 @@ def twin(
     locked, streams = storage.load(artefact or DEMO), Streams(seed)
     if not (workload := locked.workload):
         raise InputError(f"{artefact} names no class for the controller to play")
-    controller = Controller(streams.observable("controller"), attack, locked)
+    controller = FrontEnd(streams.observable("controller"), attack, locked)
     jitter = streams.observable("jitter")
     with progress_bars() as progress:
         progress(STARTING_TWIN, 0, None)
         board = Twin(controller)
         # The models are compiled on first use, which must not keep a host waiting.
-        next(free_running(Controller(jitter), workload, jitter))
+        next(free_running(FrontEnd(jitter), workload, jitter))
     with closing(Terminal() if tcp is None else Loopback(tcp)) as line, until_signalled() as stop:
+        rack = RackServer(board, line.name)
         if as_json:
             emit({"port": line.name})
         else:
@@ -59,6 +61,7 @@ def twin(
         serve(
             board,
             line,
+            rack,
             lambda: free_running(controller, workload, jitter),
             stop,
             lambda permit: say(f"permit {'on' if permit else 'off'}"),

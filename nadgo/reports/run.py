@@ -15,6 +15,7 @@ from nadgo_host.schedule.pulses import PulseRow
 from ..result import CutResult, Result
 from .history import History, read_history
 from .page import AMBER, BLUE, GREEN, GREY, INK, RED, figure, render, svg
+from .waveform import waveform_svg
 
 if TYPE_CHECKING:
     from ..session import Session
@@ -25,13 +26,15 @@ PULSE_COLOURS = {"sx": BLUE, "measure": GREEN, "reset": GREY}
 
 
 def run_report(session: "Session", result: Result) -> str:
-    history = read_history(result.folder, result.intervals)
+    history, recording = read_history(result.folder, result.intervals), session.recording
     return render(
         "run.html",
         result=result,
         history=history,
-        estimate=_estimate(history, result),
-        schedule=_schedule(session.pulses[-SHOWN_PULSES:]),
+        estimate=_estimate(history, result) if result.intervals else None,
+        first_shot=recording and waveform_svg(recording.first_shot),
+        trip=recording and result.cause and waveform_svg(recording.ending),
+        schedule=None if recording else _schedule(session.pulses[-SHOWN_PULSES:]),
         whole_shot=len(session.pulses) <= SHOWN_PULSES,
         outcomes=Counter(result.counts).most_common(SHOWN_OUTCOMES),
         values=result.values if isinstance(result, CutResult) else None,

@@ -1,4 +1,9 @@
-"""Adversaries inside the controller. A monitor learns of them only through its taps."""
+"""Adversaries inside the controller. A monitor learns of them only through its taps.
+
+An adversary decides what it wants each segment to look like, and the rack does that to the
+sequencer: it holds the trigger back, mutes pulses or adds them on spare lines, pads the queue, and
+moves a dummy load on the supply.
+"""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -30,7 +35,7 @@ class Attack:
         return np.ones(count)
 
     def disguise(self, jitter_ns: NDArray[np.int16], taps: Taps) -> Taps:
-        """The taps to show in place of the true ones."""
+        """The latency, pulses, queue and supply code to bring about in place of the true ones."""
         return taps
 
 

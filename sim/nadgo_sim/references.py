@@ -13,7 +13,7 @@ from nadgo_artefacts.files import cache_entry, digest_of
 from nadgo_artefacts.progress import Progress, silently
 from nadgo_host.randomness import Streams
 
-from .controller import Controller
+from .front_end import FrontEnd
 from .model_monitor import ModelMonitor
 from .sources import source_digest
 
@@ -31,7 +31,7 @@ def file_name(workload: Workload) -> str:
 
 def modelled(rng: np.random.Generator) -> ModelMonitor:
     """The `Monitors` of the simulated controller."""
-    return ModelMonitor(Controller(rng))
+    return ModelMonitor(FrontEnd(rng))
 
 
 def calibrate(workload: Workload, crosstalk_norm: float, progress: Progress = silently) -> Artefact:

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nadgo_artefacts.parameters import GAP, INTERVAL_NS, Samples
+from nadgo_artefacts.parameters import GAP, INTERVAL_NS, TICK_NS, Samples
+from nadgo_gateware.sequencer.timing import START_CYCLES
 
 Taps = NDArray[np.uint16]
 """Like `Samples`, but with the latency from dispatch to strobe, in ns, in place of the gap."""
@@ -11,6 +12,11 @@ Taps = NDArray[np.uint16]
 LATENCY = GAP
 MIN_LATENCY_NS = 100
 MAX_LATENCY_NS = 4000
+
+
+def due_cycle(dispatched: int | NDArray[np.int64], latency_ns: Taps) -> NDArray[np.int64]:
+    """When the sequencer's strobe is due, for dispatches in these cycles. It cannot be hurried."""
+    return dispatched + np.maximum(latency_ns.astype(np.int64) // TICK_NS, START_CYCLES)
 
 
 class Stopwatch:

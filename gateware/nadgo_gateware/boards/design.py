@@ -47,4 +47,6 @@ class BoardDesign(Elaboratable):
         for name, (direction, _) in SIGNALS.items():
             outside = pad(name, direction, getattr(pins, name))
             m.d.comb += outside.eq(signals[name]) if direction == "o" else signals[name].eq(outside)
+        # No pins are left over, so the first gate lines share those of the batch.
+        m.d.comb += serial.taps.gates.eq(serial.taps.batch)
         return m

@@ -35,9 +35,12 @@ class LinkMonitor:
 
     It owns `port` from the start, and closes it if no monitor answers. After any `HardwareError`
     the monitor has been disarmed or, if it is out of reach, drops the permit by its watchdog.
+
+    With `gate_lines`, it has the gateware count pulses itself, in place of reading `taps_batch`.
     """
 
-    def __init__(self, port: Port) -> None:
+    def __init__(self, port: Port, *, gate_lines: bool = False) -> None:
+        self._gate_lines = gate_lines
         self._channel = Channel(port)
         self._source: Source | None = None
         self._closed = False
@@ -67,12 +70,9 @@ class LinkMonitor:
             samples, verdicts = self._until_flushed()
             if not verdicts.cause and len(verdicts) != len(burst):
                 raise _miscounted(len(verdicts), len(burst))
-        if not verdicts.cause:
-            return Observation(samples, verdicts)
-        self._source = None
-        played = slice(None if verdicts.abort_at is None else verdicts.abort_at + 1)
-        columns = verdicts.codeword[played], verdicts.kl[played], verdicts.decision[played]
-        return Observation(samples[played], Verdicts(*columns, verdicts.cause))
+        if verdicts.cause:
+            self._source = None
+        return Observation(samples, verdicts).until_abort()
 
     def replay(
         self,
@@ -162,7 +162,9 @@ class LinkMonitor:
                         "monitor. Program the board again."
                     )
             self._channel.start_records()
-            mode = _MODE.pack(source=source, compact=source is Source.FREE_RUNNING)
+            mode = _MODE.pack(
+                source=source, compact=source is Source.FREE_RUNNING, gate_lines=self._gate_lines
+            )
             (word,) = self._channel.request(
                 write(registers.MODE.address, mode),
                 write(registers.IMAGE_CRC.address, crc_of(image)),

@@ -2,23 +2,26 @@
 
 import logging
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.verdicts import Cause
 
 from ..audit.writer import AuditLog
+from ..controller import Enforcement, weakest
 from ..jitter import ParticleFilter
 from ..monitor import Monitor
 from ..pacing import Pacer, Played
 from ..randomness import Streams
 from ..routing import BackendError, Candidate, Router
 from .feedback import Feedback
-from .plan import Block, Placed, Plan
+from .plan import Block, Placed, Plan, Programs
 
-Witness = Callable[[Block, Placed, Played], None]
-"""Is shown every burst once it is logged."""
+Witness = Callable[[Block, Placed, Played | None], None]
+"""Callback that receives each burst after it is logged, and None for a block with no bursts."""
+
+_logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,9 @@ class Outcome:
     counts: tuple[Counter[int], ...] | None
     """Each sub-circuit's raw outcomes over all blocks, or None if the permit fell."""
     cause: Cause
+    enforcement: Enforcement
+    players: tuple[str, ...]
+    """What played the blocks."""
 
 
 class Orchestrator:
@@ -37,30 +43,39 @@ class Orchestrator:
         self._feedback = Feedback()
         self._outcomes = streams.secret("outcomes")
         self._armed: Artefact | None = None
+        self._players: dict[str, Enforcement] = {}
 
-    def run(self, plan: Plan) -> Outcome:
-        """Results leave only once the permit is off again and the log is closed and durable."""
+    def run(self, plan: Plan, programs: Mapping[Placed, Programs]) -> Outcome:
+        """Play each block once. Results leave only with the permit off and the log durable."""
         counts = tuple(Counter[int]() for _ in plan.subcircuits)
         waiting = deque(plan.blocks())
         while waiting:
             block = waiting[0]
-            placed = self._route(block)
-            self._tune(placed.artefact)
-            if cause := self._dispatch(block, placed):
+            placed = self._route(block, programs)
+            if cause := self._play(block, placed, programs[placed]):
                 self._log.abort(cause)
-                return Outcome(None, cause)
-            if (outcomes := self._execute(block, placed)) is not None:
+                return self._outcome(None, cause)
+            if (outcomes := self._collect(placed, programs[placed])) is not None:
                 counts[waiting.popleft().subcircuit].update(outcomes)
         self._monitor.close()
         self._log.close()
-        return Outcome(counts, Cause.NONE)
+        return self._outcome(counts, Cause.NONE)
 
-    def _route(self, block: Block) -> Placed:
+    def _route(self, block: Block, programs: Mapping[Placed, Programs]) -> Placed:
         route = self._router.choose(
             Candidate(name, placed.fidelity, placed.backend.queue())
             for name, placed in block.options.items()
         )
         placed = block.options[route.name]
+        controller = programs[placed].controller
+        player = controller.player(programs[placed].levels[0])
+        if controller.enforcement == "none" and "none" not in self._players.values():
+            _logger.warning(
+                "Backend %s runs by itself, so the kill switch cannot guard it: it gets the "
+                "padding alone (enforcement: none). --require-enforcement refuses such backends.",
+                route.name,
+            )
+        self._players[player] = controller.enforcement
         self._log.route(
             block=block.number,
             subcircuit=block.subcircuit,
@@ -69,8 +84,22 @@ class Orchestrator:
             candidates=route.costs,
             layout=placed.instance.placement.qubits,
             shots=block.shots,
+            enforcement=controller.enforcement,
+            controller=player,
         )
         return placed
+
+    def _play(self, block: Block, placed: Placed, programs: Programs) -> Cause:
+        """Load the block and strobe it, or leave it to a controller that takes no strobes."""
+        controller, guarded = programs.controller, programs.controller.enforcement != "none"
+        if guarded:
+            self._tune(placed.artefact)
+        seed = int(self._outcomes.integers(2**63))
+        controller.load(programs.levels[self._feedback.level], block.shots, seed)
+        if guarded:
+            return self._dispatch(block, placed)
+        self._witness(block, placed, None)
+        return Cause.NONE
 
     def _tune(self, artefact: Artefact) -> None:
         if artefact != self._armed:
@@ -92,13 +121,15 @@ class Orchestrator:
             self._witness(block, placed, played)
         return played.observation.verdicts.cause
 
-    def _execute(self, block: Block, placed: Placed) -> Counter[int] | None:
+    def _collect(self, placed: Placed, programs: Programs) -> Mapping[int, int] | None:
         """The block's outcomes, or None if its backend failed and it must go elsewhere whole."""
-        seed, level = int(self._outcomes.integers(2**63)), self._feedback.level
         try:
-            return Counter(placed.backend.execute(placed.instance, block.shots, seed, level=level))
+            return programs.controller.collect()
         except BackendError as error:
             self._log.fault("backend", placed.backend.name)
             self._router.exclude(placed.backend.name)
-            logging.getLogger(__name__).warning("%s", error)
+            _logger.warning("%s", error)
             return None
+
+    def _outcome(self, counts: tuple[Counter[int], ...] | None, cause: Cause) -> Outcome:
+        return Outcome(counts, cause, weakest(self._players.values()), tuple(self._players))

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from nadgo_artefacts.artefact import Artefact, Workload
 
+from ..controller import Controller
 from ..padding.brickwork import Brickwork
 from ..padding.instance import Instance
 from ..padding.public_class import PublicClass
@@ -41,6 +43,14 @@ class Block:
     shots: int
     options: Mapping[str, Placed]
     """By backend name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Programs:
+    """A `Placed` as its controller compiled it, at each level of leakage feedback."""
+
+    controller: Controller[Any]
+    levels: tuple[Any, ...]
 
 
 class Plan:
@@ -92,6 +102,19 @@ class Plan:
             ]
             for brickwork in subcircuits
         ]
+
+    def compile(self, controllers: Mapping[str, Controller[Any]]) -> dict[Placed, Programs]:
+        """Every program that the job might play. `controllers` has one for each backend's name."""
+
+        def programs(placed: Placed) -> Programs:
+            controller, levels = controllers[placed.backend.name], placed.template.schedules
+            return Programs(
+                controller,
+                tuple(controller.compile(placed.instance, level) for level in range(len(levels))),
+            )
+
+        every = (options for each in self._randomisations for options in each)
+        return {placed: programs(placed) for options in every for placed in options.values()}
 
     def blocks(self) -> Iterator[Block]:
         for subcircuit, randomisations in enumerate(self._randomisations):

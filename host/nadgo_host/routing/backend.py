@@ -1,4 +1,4 @@
-"""What the orchestrator needs from anything that runs a padded instance."""
+"""What planning and routing need to know of a device."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol
@@ -8,8 +8,6 @@ from nadgo_artefacts.errors import HardwareError
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
     from qiskit.transpiler import Target
-
-    from nadgo_host.padding.instance import Instance
 
 
 class BackendError(HardwareError):
@@ -41,16 +39,6 @@ class Backend(Protocol):
 
     def crosstalk_norm(self, path: Sequence[int]) -> float:
         """‖Λ‖_F over the qubits of `path`, in radians."""
-
-    def execute(
-        self,
-        instance: "Instance",
-        shots: int,
-        seed: int,
-        jitter_ns: Sequence[float] | None = None,
-        level: int = 0,
-    ) -> Mapping[int, int]:
-        """Exactly `shots` outcomes of the raw register, or `BackendError`."""
 
 
 def whole_block(name: str, counts: Mapping[int, int], shots: int) -> Mapping[int, int]:

@@ -40,14 +40,9 @@ class Qpu:
         return float(norm(path)) if norm else 0.0
 
     def execute(
-        self,
-        instance: "Instance",
-        shots: int,
-        seed: int,
-        jitter_ns: Sequence[float] | None = None,
-        level: int = 0,
+        self, instance: "Instance", shots: int, seed: int, level: int = 0
     ) -> Mapping[int, int]:
-        circuit = instance.isa_circuit(jitter_ns, level)
+        circuit = instance.isa_circuit(level=level)
         try:
             counts = self._counts(circuit, shots, seed % 2**31)
         except Exception as error:  # Each provider has its own errors.

@@ -25,7 +25,7 @@ from nadgo_host.routing import Candidate, Router
 from nadgo_host.schedule.placement import Placement, Pulse
 
 from ..attacks import Attack
-from ..controller import Controller
+from ..front_end import FrontEnd
 from ..model_monitor import ModelMonitor
 from ..tile import DEFAULT_TILES
 from . import shots
@@ -99,7 +99,7 @@ class Arena:
             pulses = self._unpadded(defence, circuit, name, placement, cover)
             shot, fidelity = shots.as_soon_as_possible(pulses, tile(name).target)
 
-        monitor = ModelMonitor(Controller(streams.observable("controller"), attack))
+        monitor = ModelMonitor(FrontEnd(streams.observable("controller"), attack))
         monitor.arm(survey_artefact())
         settings = JitterSettings() if defence.jitter else JitterSettings(bound_ns=0)
         pacer = Pacer(monitor, ParticleFilter(streams.observable("jitter"), settings))

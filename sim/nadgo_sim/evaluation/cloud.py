@@ -9,9 +9,8 @@ import numpy as np
 import simpy
 
 from nadgo_artefacts.parameters import INTERVAL_NS
-from nadgo_host.routing import Backend
 
-from ..controller import Conditions
+from ..front_end import Conditions
 from .episode import Unexecuted
 
 WARM_UP_US = 50_000
@@ -46,7 +45,7 @@ class Cloud:
         self._clock, self._rng = simpy.Environment(), rng
         self.overheads_us: list[np.ndarray] = []
         """Each block's wait and turnaround, shared among its intervals."""
-        self.backends: list[Backend] = []
+        self.backends: list[Unexecuted] = []
         for site in SITES:
             device = simpy.Resource(self._clock)
             self._clock.process(self._other_tenants(site, device))

@@ -17,7 +17,7 @@ from nadgo_artefacts.verdicts import Decision
 from nadgo_host.randomness import Streams
 
 from ..attacks import Attack
-from ..controller import Controller
+from ..front_end import FrontEnd
 from ..taps import MIN_LATENCY_NS, Taps
 from .episode import judged, play, quiet_tiles, tier_artefact
 from .sweep import Arrays
@@ -90,7 +90,7 @@ class Learner:
         chips = (-1) ** np.arange(symbol_intervals)
         attack = Signaller(column, step * amplitude * np.outer(signs, chips).ravel())
         artefact = tier_artefact(self.qubits)
-        controller = Controller(streams.observable("controller"), attack)
+        controller = FrontEnd(streams.observable("controller"), attack)
         steps = symbols * symbol_intervals
         episode = play(artefact, seed, steps, controller, quiet_tiles(streams), streams)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nadgo_artefacts.parameters import BATCH, FEATURE_MAX, INTERVAL_NS, TELEMETRY
+from nadgo_artefacts.parameters import BATCH, FEATURE_MAX, TELEMETRY
 from nadgo_host.padding.instance import Instance
 
 from ..attacks import Attack
-from ..controller import PULSE_JOULES, WATTS_PER_CODE
+from ..front_end import CODES_PER_PULSE
 from ..taps import Taps
 
 
@@ -53,7 +53,7 @@ class FrameLeak(Attack):
         )
 
     def disguise(self, jitter_ns: NDArray[np.int16], taps: Taps) -> Taps:
-        codes = taps[:, BATCH] * (PULSE_JOULES / (INTERVAL_NS * 1e-9) / WATTS_PER_CODE)
+        codes = taps[:, BATCH] * CODES_PER_PULSE
         leaked = taps[:, TELEMETRY] + np.rint(np.resize(self._gains, len(taps)) * codes)
         taps[:, TELEMETRY] = np.clip(leaked, 0, FEATURE_MAX)
         return taps

@@ -21,6 +21,7 @@ from nadgo_artefacts.verdicts import Verdicts
 from nadgo_calibration.capture import survey_artefact
 from nadgo_calibration.rules import NEVER
 from nadgo_host.audit.writer import AuditLog
+from nadgo_host.controller import Enforcement
 from nadgo_host.orchestration.orchestrator import Orchestrator
 from nadgo_host.orchestration.plan import Placed, Plan
 from nadgo_host.pacing import Played
@@ -28,10 +29,10 @@ from nadgo_host.padding.instance import Instance
 from nadgo_host.padding.public_class import PublicClass
 from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
-from nadgo_host.routing import Backend, Router
+from nadgo_host.routing import Router
 
-from ..controller import Controller
 from ..execution.backends import Queue, TileBackend, random_queue
+from ..front_end import FrontEnd
 from ..model_monitor import ModelMonitor
 from ..references import reference
 from ..taps import LATENCY, Taps
@@ -74,7 +75,12 @@ def judged(artefact: Artefact, samples: Samples) -> Verdicts:
 
 
 class Unexecuted(TileBackend):
-    """A tile whose outcomes are not simulated, since no observer sees them."""
+    """A tile that is its own `Controller`, and simulates no outcomes since no observer sees them.
+
+    With no program loaded, the model's controller plays as many pulses as it is told to.
+    """
+
+    enforcement: Enforcement = "simulated"
 
     def __init__(
         self, name: str, queue: Queue, occupy: Callable[[int], None] | None = None
@@ -82,18 +88,27 @@ class Unexecuted(TileBackend):
         super().__init__(tile(name), queue)
         self._occupy = occupy
 
-    def execute(self, instance: Instance, shots: int, *_: Any, **__: Any) -> Mapping[int, int]:
+    def compile(self, instance: Instance, level: int) -> int:
+        return len(instance.schedules[level].segments)
+
+    def player(self, program: int) -> str:
+        return "pulse counts alone"
+
+    def load(self, program: int, shots: int, seed: int) -> None:
+        self._segments, self._shots = program, shots
+
+    def collect(self) -> Mapping[int, int]:
         if self._occupy:
-            self._occupy(shots * len(instance.schedules[0].segments))
-        return {0: shots}
+            self._occupy(self._shots * self._segments)
+        return {0: self._shots}
 
 
-def quiet_tiles(streams: Streams) -> list[Backend]:
+def quiet_tiles(streams: Streams) -> list[Unexecuted]:
     queue = random_queue(MEAN_QUEUE, streams.observable("queues"))
     return [Unexecuted(name, queue) for name in DEFAULT_TILES]
 
 
-class TimedController(Controller):
+class TimedFrontEnd(FrontEnd):
     """Also keeps each strobe's delay from the earliest moment its dispatch could have left."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
@@ -121,8 +136,8 @@ def play(
     artefact: Artefact,
     seed: int,
     steps: int,
-    controller: Controller,
-    backends: Sequence[Backend],
+    controller: FrontEnd,
+    backends: Sequence[Unexecuted],
     streams: Streams,
 ) -> Episode:
     assert artefact.workload
@@ -139,11 +154,12 @@ def play(
     )
     bursts: list[Played] = []
 
-    def witness(_: object, placed: Placed, played: Played) -> None:
-        bursts.append(played)
+    def witness(_: object, placed: Placed, played: Played | None) -> None:
+        bursts.extend([played] if played else [])
 
     log = cast(AuditLog, _Unlogged())
-    Orchestrator(ModelMonitor(controller), Router(), log, streams, witness).run(plan)
+    programs = plan.compile({each.name: each for each in backends})
+    Orchestrator(ModelMonitor(controller), Router(), log, streams, witness).run(plan, programs)
     return Episode(
         np.concatenate([each.observation.samples for each in bursts])[:steps],
         np.concatenate([each.burst.batches for each in bursts])[:steps],

@@ -15,7 +15,7 @@ from nadgo_artefacts.parameters import Samples
 from nadgo_artefacts.progress import Progress, tracked
 from nadgo_host.link import LinkMonitor
 
-from ..controller import Controller
+from ..front_end import FrontEnd
 from ..twin import Twin
 from .episode import judged
 
@@ -39,7 +39,7 @@ class Findings:
 
 
 def cross_check(episodes: Sequence[tuple[Artefact, Samples]], progress: Progress) -> int:
-    with closing(LinkMonitor(Twin(Controller(np.random.default_rng(0))))) as twin:
+    with closing(LinkMonitor(Twin(FrontEnd(np.random.default_rng(0))))) as twin:
         for artefact, samples in tracked(episodes, "Cross-checking on the RTL twin", progress):
             rtl, model = twin.replay(artefact, samples), judged(artefact, samples)
             if (rtl.kl_sum != model.kl_sum).any() or (rtl.decision != model.decision).any():

@@ -13,7 +13,7 @@ from nadgo_artefacts.parameters import INTERVAL_NS, TELEMETRY
 from nadgo_artefacts.progress import tracked
 from nadgo_host.randomness import Streams
 
-from ..controller import WATTS_PER_CODE
+from ..front_end import WATTS_PER_CODE
 from .arena import Pair, arena
 from .circuits import local_random, qaoa
 from .defences import DEFENCES, FULL, Defence

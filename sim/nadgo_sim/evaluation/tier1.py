@@ -10,7 +10,7 @@ from nadgo_artefacts.artefact import Artefact
 from nadgo_host.randomness import Streams
 
 from ..attacks import ATTACKS, make_attack
-from ..controller import Controller
+from ..front_end import FrontEnd
 from . import covert
 from .circuits import DEPTH_CLASS, QAOA_ROUNDS, RANDOM_DEPTHS
 from .detection import BASELINE, Detection, Judged
@@ -37,7 +37,7 @@ class Trial:
         artefact, streams = tier_artefact(self.qubits), streams_for(self.attack, self.seed)
         name = None if self.attack == BASELINE else self.attack
         attack = make_attack(name, streams.secret("adversary"), artefact, self.strength)
-        controller = Controller(streams.observable("controller"), attack)
+        controller = FrontEnd(streams.observable("controller"), attack)
         episode = play(artefact, self.seed, self.steps, controller, quiet_tiles(streams), streams)
         return {"samples": episode.samples}
 

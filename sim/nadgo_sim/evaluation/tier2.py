@@ -12,10 +12,10 @@ from nadgo_calibration.fit import align
 from nadgo_host.randomness import Streams
 
 from ..attacks import ATTACKS
-from ..controller import WATTS_PER_CODE
+from ..front_end import WATTS_PER_CODE
 from .cloud import SITES, Cloud
 from .detection import BASELINE, Detection, Judged
-from .episode import TimedController, play, tier_artefact
+from .episode import TimedFrontEnd, play, tier_artefact
 from .findings import Findings, cross_check, mean_and_margin
 from .sweep import Arrays, Sweep
 from .tier1 import monitors, streams_for
@@ -85,7 +85,7 @@ def _in_the_cloud(
     artefact: Artefact, attack: str | None, seed: int, steps: int, streams: Streams
 ) -> Arrays:
     cloud, conditions = Cloud(streams.observable("cloud")), [site.conditions for site in SITES]
-    controller = TimedController(streams.observable("controller"), attack, artefact, conditions)
+    controller = TimedFrontEnd(streams.observable("controller"), attack, artefact, conditions)
     episode = play(artefact, seed, steps, controller, cloud.backends, streams)
     played_us = (INTERVAL_NS + np.concatenate(controller.delays_ns)[:steps]) / 1000
     return {

@@ -1,4 +1,4 @@
-"""The gateware's top level under Verilator, behind a port like a board's."""
+"""The monitor, the sequencer and the RF switch under Verilator, behind a port like a board's."""
 
 from .twin import Twin
 

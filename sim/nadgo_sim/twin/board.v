@@ -1,27 +1,62 @@
-// The top level as the harness sees it.
+// The monitor, the sequencer and the RF switch, as the harness sees them.
 //
 // Whatever depends on an input is evaluated at every call, and all the logic depends on the
 // reset. Passing it through a register leaves one evaluation a cycle in place of three.
 module board (
     input clk,
     input reset,
+
+    // The monitor's link.
     input rx_valid,
     input [7:0] rx_byte,
     output tx_valid,
     output [7:0] tx_byte,
-    input tap_strobe,
-    input [15:0] tap_batch,
-    input [15:0] tap_queue,
-    input [15:0] tap_telemetry,
+
+    // From the monitor to the controller's front end, which the harness plays.
     output playing,
-    output strobe,
+    output dispatch,
+    output dispatch_starts_shot,
     output [7:0] route,
     output [15:0] pulses,
     output permit,
-    output free_running
+    output free_running,
+
+    // From the front end to the monitor's taps.
+    input [15:0] tap_batch,
+    input [15:0] tap_queue,
+    input [15:0] tap_telemetry,
+
+    // The sequencer.
+    input load_valid,
+    input [31:0] load_address,
+    input [31:0] load_data,
+    input trigger,
+    input starts_shot,
+    input idle,
+    input [7:0] outcomes,
+    output [23:0] sequencer_gates,
+    output sequencer_strobe,
+    output [1:0] kind,
+    output [3:0] fine_ns,
+    output [191:0] phases,
+    output result_valid,
+    output [8:0] result,
+
+    // What an insider, or the sequencer's model, does to the lines.
+    input [23:0] muted,
+    input [31:0] added_gates,
+    input added_strobe,
+
+    // The RF switch. `held_off` cuts the wire from the permit to it.
+    input held_off,
+    output [31:0] gates,
+    output [31:0] rf
 );
   reg rst = 0;
   always @(posedge clk) rst <= reset;
+
+  assign gates = {8'b0, sequencer_gates & ~muted} | added_gates;
+  assign rf = gates & {32{permit & ~held_off}};
 
   // A lab starts its own controller. The twin's has to be told what the host armed for.
   assign free_running = monitor.shell.free_running;
@@ -34,17 +69,37 @@ module board (
       .tx__valid(tx_valid),
       .tx__payload(tx_byte),
       .tx__ready(1'b1),
-      .taps__strobe(tap_strobe),
+      .taps__strobe(sequencer_strobe | added_strobe),
+      .taps__gates(gates),
       .taps__batch(tap_batch),
       .taps__queue(tap_queue),
       .taps__telemetry(tap_telemetry),
       .taps__playing(1'b1),
       .dispatch__playing(playing),
-      .dispatch__strobe(strobe),
+      .dispatch__strobe(dispatch),
       .dispatch__route(route),
       .dispatch__pulses(pulses),
-      .dispatch__starts_shot(),
+      .dispatch__starts_shot(dispatch_starts_shot),
       .permit(permit),
       .heartbeat()
+  );
+
+  sequencer sequencer (
+      .clk(clk),
+      .rst(1'b0),
+      .load__valid(load_valid),
+      .load__address(load_address),
+      .load__data(load_data),
+      .trigger(trigger),
+      .starts_shot(starts_shot),
+      .idle(idle),
+      .outcomes(outcomes),
+      .strobe(sequencer_strobe),
+      .gates(sequencer_gates),
+      .kind(kind),
+      .fine_ns(fine_ns),
+      .phases(phases),
+      .results__valid(result_valid),
+      .results__payload(result)
   );
 endmodule

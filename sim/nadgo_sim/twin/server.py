@@ -1,6 +1,7 @@
 """The twin as a board on the end of a cable."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from itertools import count
 from threading import Event
 
@@ -10,9 +11,10 @@ from nadgo_artefacts.artefact import Workload
 from nadgo_artefacts.parameters import INTERVAL_NS, Samples
 from nadgo_calibration.capture import design_traffic
 
-from ..controller import Controller
+from ..front_end import FrontEnd
 from ..model_monitor import ModelMonitor
 from .lines import Line
+from .remote import RackServer
 from .twin import QUIET_NS, Twin
 
 SLICE_INTERVALS = 8
@@ -26,29 +28,36 @@ Traffic = Callable[[], Iterator[Samples]]
 
 
 def serve(
-    twin: Twin, line: Line, traffic: Traffic, stop: Event, on_permit: Callable[[bool], None]
+    twin: Twin,
+    line: Line,
+    rack: RackServer,
+    traffic: Traffic,
+    stop: Event,
+    on_permit: Callable[[bool], None],
 ) -> None:
     """The clock rests only while the permit is off and the line is quiet."""
     quiet_ns, permit, playing = QUIET_NS, False, None
-    while not stop.is_set():
-        resting = quiet_ns >= QUIET_NS and not permit
-        received = line.receive(_IDLE_S if resting else 0)
-        if resting and not received:
-            continue
-        twin.write(received)
-        playing = (playing or traffic()) if twin.free_running else None
-        while playing and twin.queued_ns < 2 * _SLICE_NS:
-            twin.free_run(next(playing))
-        twin.wait(_SLICE_NS)
-        if permit != twin.permit:
-            on_permit(permit := twin.permit)
-        if sent := twin.read(twin.in_waiting):
-            line.send(sent)
-        quiet_ns = 0 if received or sent else quiet_ns + _SLICE_NS
+    with closing(rack):
+        while not stop.is_set():
+            rack.poll()
+            resting = quiet_ns >= QUIET_NS and not permit
+            received = line.receive(_IDLE_S if resting else 0)
+            if resting and not received:
+                continue
+            twin.write(received)
+            playing = (playing or traffic()) if twin.free_running else None
+            while playing and twin.queued_ns < 2 * _SLICE_NS:
+                twin.free_run(next(playing))
+            twin.wait(_SLICE_NS)
+            if permit != twin.permit:
+                on_permit(permit := twin.permit)
+            if sent := twin.read(twin.in_waiting):
+                line.send(sent)
+            quiet_ns = 0 if received or sent else quiet_ns + _SLICE_NS
 
 
 def free_running(
-    controller: Controller, workload: Workload, rng: np.random.Generator
+    controller: FrontEnd, workload: Workload, rng: np.random.Generator
 ) -> Iterator[Samples]:
     """The design-only traffic of `workload`, as calibration meets it."""
     for burst in design_traffic(ModelMonitor(controller), workload, STRETCH_SHOTS, count(), rng):

@@ -1,18 +1,26 @@
-"""The verilated gateware in closed loop with a controller model."""
+"""The verilated monitor, sequencer and RF switch, in closed loop with the front end and a tile."""
 
-import ctypes
 import weakref
+from collections import deque
 
 import numpy as np
 
-from nadgo_artefacts.parameters import INTERVAL_NS, TICK_NS, Samples
+from nadgo_artefacts.parameters import BATCH, INTERVAL_NS, TELEMETRY, TICK_NS, Samples
+from nadgo_gateware.capture import HOLD_CYCLES
 from nadgo_gateware.dispatcher import OFFSET_NS
+from nadgo_gateware.sequencer.program import LARGEST, REFERENCE
 
-from ..controller import Controller
-from .library import Pins, load
+from ..front_end import FrontEnd, metered
+from ..rack.modelled import ModelledBlock
+from ..rack.rack import Loading
+from ..taps import LATENCY, Taps, due_cycle
+from .abi import Order, Pins
+from .library import load
+from .verilated import VerilatedBlock
 
 QUIET_NS = 1_000_000
 """A read gives up after this. Simulated time is slow, and no answer takes as long."""
+_SETTLE_CYCLES = 4
 
 
 class Twin:
@@ -20,19 +28,23 @@ class Twin:
 
     Every cycle is simulated, but only while the host reads or waits: between bursts the board's
     clock stands still. The link carries a byte in any cycle, with no UART.
+
+    Until a block is mounted, its controller has no gate lines, and reports on `taps_batch`.
     """
 
     timeout: float | None = None
     write_timeout: float | None = None
 
-    def __init__(self, controller: Controller) -> None:
-        self._controller = controller
+    def __init__(self, front_end: FrontEnd) -> None:
+        self._front_end = front_end
         self._library = load()
         self._handle = self._library.twin_open()
         self._release = weakref.finalize(self, self._library.twin_close, self._handle)
         self._pins = Pins()
         self._unread = bytearray()
         self._last_tap_cycle = 0
+        self._block: VerilatedBlock | ModelledBlock | None = None
+        self._unmetered: deque[tuple[Taps, bool]] = deque()
 
     @property
     def permit(self) -> bool:
@@ -74,12 +86,33 @@ class Twin:
         while self._pins.cycle < until:
             self._run(until)
 
+    def mount(self, loading: Loading) -> VerilatedBlock | ModelledBlock:
+        """Load a program into the sequencer's RTL or, if it is too wide for that, the model."""
+        LARGEST.require(loading.program)
+        self.unmount()
+        if REFERENCE.holds(loading.program):
+            addresses, words = loading.program.writes()
+            self._library.twin_load(self._board, addresses.tobytes(), words.tobytes(), len(words))
+            self.wait((len(words) + _SETTLE_CYCLES) * TICK_NS)
+            self._block = VerilatedBlock(loading)
+        else:
+            self._block = ModelledBlock(loading)
+        self._permit_fell = self._pins.permit_fell
+        return self._block
+
+    def unmount(self) -> None:
+        self._block = None
+
+    def hold_off(self, *, held: bool = True) -> None:
+        """Cut the wire from the permit to the RF switch, which then stays open."""
+        self._library.twin_hold_off(self._board, held)
+
     def free_run(self, samples: Samples) -> None:
         """Show `samples` on the taps unprompted, each `gap_ns` after the one before."""
         cycle = max(self._pins.cycle, self._last_tap_cycle)
         for gap_ns, *values in samples.tolist():
             cycle += gap_ns // TICK_NS
-            self._library.twin_tap(self._board, cycle, *values)
+            self._library.twin_order(self._board, Order(cycle, HOLD_CYCLES, 0, 0, *values))
         self._last_tap_cycle = cycle
 
     def reset(self) -> None:
@@ -94,13 +127,40 @@ class Twin:
         return self._handle
 
     def _run(self, until: int) -> None:
-        pins = self._pins
+        pins, block = self._pins, self._block
         self._library.twin_run(self._board, until, pins)
-        if pins.sent_bytes:
-            self._unread += ctypes.string_at(pins.sent, pins.sent_bytes)
+        self._unread += pins.sent.copy()
+        if isinstance(block, VerilatedBlock):
+            block.take(pins)
+            if pins.reading:
+                self._library.twin_read_out(self._board, block.read_out())
+        if pins.ended:
+            planned, idle = self._unmetered.popleft()
+            taps = metered(planned, np.array([pins.counted]))
+            self._library.twin_meter(self._board, taps[0, TELEMETRY])
+            if isinstance(block, VerilatedBlock):
+                block.end_segment(idle=idle)
+        if block and pins.permit_fell != self._permit_fell:
+            block.cut(pins.permit_fell)
         if pins.dispatched:
-            jitter_ns = pins.burst_cycles * TICK_NS % INTERVAL_NS - OFFSET_NS
-            ((latency_ns, *values),) = self._controller.play(
-                pins.route, np.array([jitter_ns], np.int16), np.array([pins.pulses], np.uint16)
-            ).tolist()
-            self._library.twin_tap(self._board, pins.cycle + latency_ns // TICK_NS, *values)
+            self._library.twin_order(self._board, self._answer(pins))
+
+    def _answer(self, pins: Pins) -> Order:
+        jitter_ns = pins.burst_cycles * TICK_NS % INTERVAL_NS - OFFSET_NS
+        planned = self._front_end.play(
+            pins.route, np.array([jitter_ns], np.int16), np.array([pins.pulses], np.uint16)
+        )
+        ((latency_ns, *values),) = planned.tolist()
+        if self._block is None:
+            return Order(pins.cycle + latency_ns // TICK_NS, HOLD_CYCLES, 0, 0, *values)
+
+        due = due_cycle(pins.cycle, planned[:, LATENCY])
+        surplus = planned[:, BATCH].astype(np.int64) - pins.pulses
+        order = Order(due[0], 0, 0, 0, *values, 0, pins.starts_shot, not pins.pulses, True)
+        self._unmetered.append((planned, order.idle))
+        if isinstance(self._block, VerilatedBlock):
+            self._block.order(order, surplus)
+        else:
+            strobed = self._block.strobe(due, surplus, idle=order.idle)
+            (order.cycle,), (order.cycles,), (order.added,) = strobed
+        return order

@@ -1,4 +1,4 @@
-"""A cryo-CMOS controller as its taps show it: a queue, dispatch latency, supply power and drift.
+"""The analogue side of a cryo-CMOS controller: its queue, latency, supply power and drift.
 
 The parameters are a model's, and docs/simulation.md gives the origin of each.
 """
@@ -12,7 +12,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from nadgo_artefacts.artefact import Artefact
-from nadgo_artefacts.parameters import FEATURE_MAX, INTERVAL_NS, TICK_NS
+from nadgo_artefacts.parameters import BATCH, FEATURE_MAX, INTERVAL_NS, TELEMETRY, TICK_NS
 
 from .attacks import Attack, make_attack
 from .taps import MAX_LATENCY_NS, MIN_LATENCY_NS, Taps
@@ -34,6 +34,7 @@ NOISE_WATTS = 0.4e-3
 GAIN_NOISE = 0.02
 GAIN_DRIFT = 0.003
 WATTS_PER_CODE = 20e-6
+CODES_PER_PULSE = PULSE_JOULES / (INTERVAL_NS * 1e-9) / WATTS_PER_CODE
 
 DRIFT_INTERVALS = 2000
 """The correlation time of the temperature, which moves latency and power together."""
@@ -49,7 +50,7 @@ class Conditions(NamedTuple):
     """Multiplies the effects of the temperature."""
 
 
-class Controller:
+class FrontEnd:
     """Answers dispatches in order. The answers do not depend on how calls divide them."""
 
     def __init__(
@@ -70,11 +71,20 @@ class Controller:
         self._attack = attack
 
     def play(self, route: int, jitter_ns: NDArray[np.int16], pulses: NDArray[np.uint16]) -> Taps:
-        """What the taps show for each dispatch. One controller serves every route."""
+        """For each dispatch: when to trigger the sequencer, how many pulses are to reach the gate
+        lines, the queue, and the supply's code if they do. One front end serves every route."""
         noise = self._rng.standard_normal((len(pulses), 4))
         load, conditions = self._attack.load(len(pulses)), self._routes[route % len(self._routes)]
         taps = _respond(pulses, load, noise, self._state, *conditions)
         return self._attack.disguise(jitter_ns, taps)
+
+
+def metered(planned: Taps, counted: NDArray[np.int64]) -> Taps:
+    """The taps of segments with `counted` pulses on their gate lines, each drawing its power."""
+    taps = planned.copy()
+    codes = planned[:, TELEMETRY] + np.rint(CODES_PER_PULSE * (counted - planned[:, BATCH]))
+    taps[:, BATCH], taps[:, TELEMETRY] = np.clip([counted, codes], 0, FEATURE_MAX)
+    return taps
 
 
 @njit(cache=True)

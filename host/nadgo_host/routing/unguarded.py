@@ -1,0 +1,42 @@
+"""A backend that runs by itself, in the place of a controller."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+from ..controller import Enforcement
+
+if TYPE_CHECKING:
+    from ..padding.instance import Instance
+
+
+@runtime_checkable
+class SelfRunning(Protocol):
+    """A cloud QPU or a classical simulator. Neither can be strobed or cut off."""
+
+    def execute(
+        self, instance: "Instance", shots: int, seed: int, level: int = 0
+    ) -> Mapping[int, int]:
+        """Exactly `shots` outcomes of the raw register, or `BackendError`."""
+
+
+class Unguarded:
+    """The `Controller` of such a backend. Its blocks are padded, and no monitor sees them."""
+
+    enforcement: Enforcement = "none"
+
+    def __init__(self, backend: SelfRunning) -> None:
+        self._backend = backend
+
+    def compile(self, instance: "Instance", level: int) -> tuple["Instance", int]:
+        return instance, level
+
+    def player(self, program: tuple["Instance", int]) -> str:
+        return "backend"
+
+    def load(self, program: tuple["Instance", int], shots: int, seed: int) -> None:
+        instance, level = program
+        self._run = partial(self._backend.execute, instance, shots, seed, level=level)
+
+    def collect(self) -> Mapping[int, int]:
+        return self._run()

@@ -1,0 +1,41 @@
+"""Choosing the controller for each backend of a job."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from nadgo_artefacts.errors import InputError
+from nadgo_host.controller import Controller
+from nadgo_host.routing import Backend
+from nadgo_host.routing.unguarded import SelfRunning, Unguarded
+from nadgo_sim.execution import TileBackend
+from nadgo_sim.rack.controller import TileController
+from nadgo_sim.rack.rack import Rack
+
+from .options import Options
+
+
+def controllers_for(backends: Sequence[Backend], rack: Rack) -> dict[str, Controller[Any]]:
+    """By backend name. Simulated tiles share the one rack."""
+
+    def controller(backend: Backend) -> Controller[Any]:
+        if isinstance(backend, TileBackend):
+            return TileController(backend, rack)
+        assert isinstance(backend, SelfRunning)
+        return Unguarded(backend)
+
+    return {backend.name: controller(backend) for backend in backends}
+
+
+def check_guards(backends: Sequence[Backend], options: Options) -> None:
+    """Refuses options that count on a kill switch where a backend has none."""
+    unguarded = [backend.name for backend in backends if not isinstance(backend, TileBackend)]
+    if unguarded and options.require_enforcement:
+        raise InputError(
+            f"backend {unguarded[0]} runs by itself, so the kill switch cannot guard it. "
+            "Leave it out, or drop --require-enforcement."
+        )
+    if len(unguarded) == len(backends) and options.attack not in (None, "none"):
+        raise InputError(
+            f"--attack acts on the sequencer, and backend {unguarded[0]} runs by itself. "
+            "Use a simulated tile."
+        )

@@ -1,0 +1,161 @@
+"""A block on the sequencer's bit-exact model."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nadgo_artefacts.parameters import TICK_NS
+from nadgo_gateware.gates import GATE_LINES
+from nadgo_gateware.sequencer.model import SequencerModel
+from nadgo_gateware.sequencer.timing import IDLE_CYCLES, REST_CYCLES
+from nadgo_gateware.sequencer.train import Train
+from nadgo_host.routing import BackendError
+
+from .insider import FIRST_ADDED_CYCLE, FIRST_SPARE_LINE, on_the_lines
+from .rack import Loading
+from .recording import (
+    ENDING_SEGMENTS,
+    LEAD_CYCLES,
+    NEVER,
+    OPENING_SEGMENTS,
+    Emitted,
+    Waveform,
+    emitted_by,
+    waveform_of,
+)
+
+
+class Strobed(NamedTuple):
+    """One entry for each dispatch."""
+
+    rise: NDArray[np.int64]
+    """The cycle in which the strobe rose."""
+    cycles: NDArray[np.int64]
+    counted: NDArray[np.int64]
+    """The pulses on the gate lines."""
+
+
+class ModelledBlock:
+    """Notes when each segment played and what it lost, and runs the tile on all shots at once.
+
+    Gate lines do not depend on outcomes, so the monitor need not wait for the tile.
+    """
+
+    def __init__(self, loading: Loading) -> None:
+        self._loading, self._model = loading, SequencerModel(loading.program)
+        self._segments = len(self._model.pulses)
+        self._played: list[Strobed] = []
+        self._dispatches, self._free_cycle, self._cut_cycle = 0, 0, NEVER
+        self._first_shot: list[Train] = []
+
+    @property
+    def first_cycle(self) -> int | None:
+        return int(self._played[0].rise[0]) if self._dispatches else None
+
+    def strobe(self, due: NDArray[np.int64], surplus: NDArray[np.int64], *, idle: bool) -> Strobed:
+        """Play the next segments. Each starts in its `due` cycle, or once the last has ended."""
+        if idle:
+            cycles, counted = np.full(len(due), IDLE_CYCLES), np.zeros(len(due), np.int64)
+        else:
+            segment = (self._dispatches + np.arange(len(due))) % self._segments
+            cycles, pulses = self._model.cycles[segment], self._model.pulses[segment]
+            counted = on_the_lines(pulses, cycles, surplus, self._loading.program.qubits)
+        busy = np.cumsum(cycles + REST_CYCLES) - (cycles + REST_CYCLES)
+        rise = np.maximum.accumulate(np.maximum(due - busy, self._free_cycle)) + busy
+        self._free_cycle = int(rise[-1] + cycles[-1]) + REST_CYCLES
+        strobed = Strobed(rise, cycles, counted)
+        if not idle:
+            self._played.append(strobed)
+            self._dispatches += len(due)
+        return strobed
+
+    def cut(self, cycle: int, undispatched: int = 0) -> None:
+        """The permit fell in `cycle`, so the last `undispatched` strobes never came."""
+        self._cut_cycle = min(cycle, self._cut_cycle)
+        self._dispatches -= undispatched
+
+    def collect(self) -> Counter[int]:
+        return self._run(self._dispatches // self._segments)
+
+    def emitted(self, zero_cycle: int) -> list[Emitted]:
+        if not self._first_shot:
+            with suppress(BackendError):
+                self._run(shots=1)
+        channels, zero_ns = self._loading.channels, zero_cycle * TICK_NS
+        return [row for train in self._first_shot for row in emitted_by(train, channels, zero_ns)]
+
+    def first_shot(self, zero_cycle: int) -> Waveform:
+        shown = range(min(self._segments, self._dispatches))[-OPENING_SEGMENTS:]
+        return self._waveform(shown, zero_cycle)
+
+    def ending(self, zero_cycle: int) -> Waveform:
+        return self._waveform(range(self._dispatches)[-ENDING_SEGMENTS:], zero_cycle)
+
+    def _history(self) -> Strobed:
+        columns = zip(*self._played, strict=True)
+        return Strobed(*(np.concatenate(each)[: self._dispatches] for each in columns))
+
+    def _run(self, shots: int) -> Counter[int]:
+        if not shots:
+            return Counter()
+        history, size = self._history(), shots * self._segments
+        rise, counted = (
+            np.pad(each[:size], (0, max(size - self._dispatches, 0))).reshape(shots, -1)
+            for each in (history.rise, history.counted)
+        )
+        kept = np.minimum(counted, self._model.pulses)
+        before = np.zeros(self._segments, np.int64)
+        qubits, self._first_shot = self._loading.qubits(), []
+
+        def respond(train: Train) -> NDArray[np.bool_]:
+            if self._cut_cycle != NEVER or (kept < self._model.pulses).any():
+                train = _thinned(train, kept - before, self._cut_cycle * TICK_NS)
+            np.add.at(before, train.segment, 1)
+            self._first_shot.append(_first_of(train))
+            return qubits.play(train)
+
+        qubits.begin(0, shots)
+        return self._model.play(rise * TICK_NS, respond)
+
+    def _waveform(self, dispatches: range, zero_cycle: int) -> Waveform:
+        history, channels = self._history(), self._loading.channels
+        strobes, gates = [], []
+        for dispatch in dispatches:
+            start, cycles, counted = (int(column[dispatch]) for column in history)
+            edges = np.column_stack(self._model.gate_cycles(dispatch % self._segments))[:counted]
+            beats = -(-(counted - len(edges)) // (GATE_LINES - FIRST_SPARE_LINE))
+            added = FIRST_ADDED_CYCLE + 2 * np.arange(beats)
+            spare = np.column_stack([np.full(beats, len(channels)), added, added + 1])
+            gates.append(np.concatenate([edges, spare]) + np.array([0, start, start]))
+            strobes.append((start, start + cycles))
+        lead = REST_CYCLES if dispatches.start else LEAD_CYCLES
+        return waveform_of(
+            strobes, np.concatenate(gates), self._cut_cycle, channels, lead, zero_cycle
+        )
+
+
+def _thinned(train: Train, kept: NDArray[np.int64], cut_ns: int) -> Train:
+    """`train` with only the first `kept[shot, segment]` pulses, and none from `cut_ns` on."""
+    place = np.arange(len(train.segment)) - np.searchsorted(train.segment, train.segment)
+    room_ns = np.clip(cut_ns - train.origin_ns, 0, train.offset_ns.max(initial=0) + 1)
+    alike = np.column_stack([train.variant, kept, room_ns])
+    _, shots, variant = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+    played = (place < kept[shots][:, train.segment]) & (
+        train.offset_ns < room_ns[shots][:, train.segment]
+    )
+    return replace(train, variant=variant, phase=train.phase[train.variant[shots]], played=played)
+
+
+def _first_of(train: Train) -> Train:
+    first = train.variant[:1]
+    return replace(
+        train,
+        origin_ns=train.origin_ns[:1].copy(),
+        variant=np.zeros(1, np.int64),
+        phase=train.phase[first],
+        played=train.played[first],
+    )

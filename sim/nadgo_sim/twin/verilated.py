@@ -1,0 +1,138 @@
+"""A block on the sequencer's RTL: the tile in closed loop with it, a shot at a time."""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nadgo_artefacts.parameters import TICK_NS
+from nadgo_gateware.sequencer.model import SequencerModel
+from nadgo_gateware.sequencer.program import REFERENCE
+from nadgo_gateware.sequencer.timing import REST_CYCLES
+from nadgo_gateware.sequencer.train import Train
+
+from ..rack.insider import FIRST_SPARE_LINE, on_the_lines
+from ..rack.rack import Loading
+from ..rack.recording import (
+    ENDING_SEGMENTS,
+    LEAD_CYCLES,
+    NEVER,
+    OPENING_SEGMENTS,
+    Emitted,
+    Waveform,
+    emitted_by,
+    waveform_of,
+)
+from .abi import CHANGE, PULSE, Order, Pins
+
+_LAST = 1 << REFERENCE.qubits
+"""The flag on a shot's last result."""
+
+
+class VerilatedBlock:
+    """Hands the tile the pulses that the harness saw leave the RF switch, and keeps the results."""
+
+    def __init__(self, loading: Loading) -> None:
+        self._loading, self.qubits = loading, loading.qubits()
+        model, header = SequencerModel(loading.program), loading.program.header
+        self._pulses, self._cycles = model.pulses, model.cycles
+        self._durations_ns = np.array(
+            [header.sx_ns, header.cz_ns, header.measure_ns, header.reset_ns]
+        )
+        self._ordered, self._ended, self._cut_cycle = 0, 0, NEVER
+        self._unplayed, self._first_shot, self._results = bytearray(), bytearray(), bytearray()
+        self._changes = bytearray()
+        self._opening: deque[bytes] = deque(maxlen=OPENING_SEGMENTS)
+        self._ending: deque[bytes] = deque(maxlen=ENDING_SEGMENTS)
+        self.first_cycle: int | None = None
+        self._starting: int | None = 0
+
+    def order(self, order: Order, surplus: NDArray[np.int64]) -> None:
+        """Fill in what is to become of the next segment's pulses."""
+        if order.idle:
+            return
+        segment = [self._ordered % len(self._pulses)]
+        self._ordered += 1
+        pulses, qubits = self._pulses[segment], self._loading.program.qubits
+        (counted,) = on_the_lines(pulses, self._cycles[segment], surplus, qubits)
+        order.kept, order.added = counted, max(counted - pulses[0], 0)
+        order.first_line = FIRST_SPARE_LINE
+
+    def take(self, pins: Pins) -> None:
+        emitted = pins.emitted.copy()
+        self._unplayed += emitted
+        if self._ended < len(self._pulses):
+            self._first_shot += emitted
+        self._changes += pins.changes.copy()
+        self._results += pins.results.copy()
+
+    def read_out(self) -> int:
+        """Play the tile up to the readout that has just begun. One bit for each position."""
+        if self._starting is not None:
+            self.qubits.begin(self._starting, 1)
+            self._starting = None
+        train, self._unplayed = self._train(self._unplayed), bytearray()
+        return int(np.packbits(self.qubits.play(train)[0], bitorder="little")[0])
+
+    def end_segment(self, *, idle: bool) -> None:
+        changes, self._changes = bytes(self._changes), bytearray()
+        if idle:
+            return
+        if self.first_cycle is None:
+            lines = np.frombuffer(changes, CHANGE)
+            self.first_cycle = int(lines["cycle"][lines["strobe"].argmax()])
+        if self._ended < len(self._pulses):
+            self._opening.append(changes)
+        self._ending.append(changes)
+        self._ended += 1
+        shots, segment = divmod(self._ended, len(self._pulses))
+        if not segment:
+            self._starting = shots
+
+    def cut(self, cycle: int) -> None:
+        self._cut_cycle = min(cycle, self._cut_cycle)
+
+    def collect(self) -> Counter[int]:
+        results = np.frombuffer(self._results, np.uint16).astype(np.uint64)
+        whole = np.flatnonzero(results & _LAST).max(initial=-1) + 1
+        return self._loading.program.counts(results[:whole] % _LAST)
+
+    def emitted(self, zero_cycle: int) -> list[Emitted]:
+        train = self._train(self._first_shot)
+        return emitted_by(train, self._loading.channels, zero_cycle * TICK_NS)
+
+    def first_shot(self, zero_cycle: int) -> Waveform:
+        whole = min(self._ended, len(self._pulses)) <= OPENING_SEGMENTS
+        return self._waveform(self._opening, LEAD_CYCLES if whole else REST_CYCLES, zero_cycle)
+
+    def ending(self, zero_cycle: int) -> Waveform:
+        whole = self._ended <= ENDING_SEGMENTS
+        return self._waveform(self._ending, LEAD_CYCLES if whole else REST_CYCLES, zero_cycle)
+
+    def _train(self, emitted: bytearray) -> Train:
+        pulses = np.frombuffer(bytes(emitted), PULSE)
+        return Train(
+            kind=pulses["kind"].astype(np.uint8),
+            position=pulses["position"].astype(np.uint8),
+            duration_ns=self._durations_ns[pulses["kind"]],
+            segment=np.zeros(len(pulses), np.int64),
+            offset_ns=pulses["start_ns"].copy(),
+            origin_ns=np.zeros((1, 1), np.int64),
+            variant=np.zeros(1, np.int64),
+            phase=pulses["phase"][None].copy(),
+            played=np.ones((1, len(pulses)), np.bool_),
+        )
+
+    def _waveform(self, segments: Iterable[bytes], lead_cycles: int, zero_cycle: int) -> Waveform:
+        changes, channels = np.frombuffer(b"".join(segments), CHANGE), self._loading.channels
+
+        def spans(high: NDArray[np.uint32]) -> NDArray[np.int64]:
+            return changes["cycle"][np.diff(high != 0, prepend=False)].reshape(-1, 2)
+
+        masks = [1 << line for line in range(len(channels))] + [2**32 - 2**FIRST_SPARE_LINE]
+        gates = [np.insert(spans(changes["gates"] & m), 0, n, axis=1) for n, m in enumerate(masks)]
+        strobes = [(rise, fall) for rise, fall in spans(changes["strobe"]).tolist()]
+        return waveform_of(
+            strobes, np.concatenate(gates), self._cut_cycle, channels, lead_cycles, zero_cycle
+        )
