@@ -14,7 +14,7 @@ from qiskit_aer import AerError, AerSimulator
 from nadgo_host.routing.backend import BackendError
 from nadgo_host.schedule.circuit import as_expression
 
-from .fusion import Brick, Layer, Matrices, grown_bonds
+from .fusion import Layer, Matrices, grown_bonds
 
 # Aer holds every shot of a run in memory.
 _SHOTS_A_RUN = 2**16
@@ -64,15 +64,15 @@ def sample(
             with circuit.if_test(as_expression(correction.condition, raw)):
                 circuit.unitary(correction.matrix, [correction.position])
         for brick in layer.bricks:
-            append_brick(circuit, brick, brick.matrix)
+            append_brick(circuit, brick.positions, brick.faultless[0])
         for position, bit in layer.measured:
             circuit.measure(position, bit)
     return count(AerSimulator(**OPTIONS[kind]), circuit, shots, rng)
 
 
-def append_brick(circuit: QuantumCircuit, brick: Brick, matrix: Matrices) -> None:
+def append_brick(circuit: QuantumCircuit, positions: range, matrix: Matrices) -> None:
     gate = UnitaryGate(matrix, check_input=False)
-    circuit._append(CircuitInstruction(gate, [circuit.qubits[p] for p in brick.positions]))
+    circuit._append(CircuitInstruction(gate, [circuit.qubits[p] for p in positions]))
 
 
 def count(

@@ -20,6 +20,8 @@ from nadgo_host.schedule.steps import Branch, Condition, Step
 from .faults import Faults
 
 Matrices = NDArray[np.complex128]
+Gate = tuple[range, Matrices]
+"""Some positions, and a matrix on them for each state of a batch."""
 
 _SX = SXGate().to_matrix()
 _ENTANGLERS = {gate.name: gate.to_matrix() for gate in (CZGate(), CXGate(), ECRGate())}
@@ -38,21 +40,22 @@ class Brick:
     positions: range
     steps: range
     factors: Matrices
-    """One for each step."""
+    """`[step, variant]`. Variants are the same pulses with different phases."""
 
     @cached_property
-    def matrix(self) -> Matrices:
+    def faultless(self) -> Matrices:
+        """A matrix for each variant."""
         return _product(self.factors)
 
-    def matrices(self, faults: Faults) -> Matrices:
-        """The brick under each pattern of faults, each fault in its place between the gates."""
+    def matrices(self, variant: NDArray[np.int64], faults: Faults) -> Matrices:
+        """A matrix for each variant and its pattern, each fault in its place between the gates."""
         steps, positions = self.steps, self.positions
         codes = faults[:, steps.start : steps.stop, positions.start : positions.stop]
-        matrices = np.repeat(self.matrix[None], len(faults), axis=0)
+        matrices = self.faultless[variant]
         if codes.any():
             struck = codes.any(axis=(1, 2))
             paulis = (_PAULIS, _PAULI_PAIRS)[len(positions) - 1][tuple(codes[struck].T)]
-            matrices[struck] = _product(self.factors[:, None] @ paulis)
+            matrices[struck] = _product(self.factors[:, variant[struck]] @ paulis)
         return matrices
 
 
@@ -81,7 +84,7 @@ def fuse(program: Program) -> tuple[Layer, ...]:
         corrections.setdefault(branch.step, []).append(_correction(branch, program))
     placement = program.placement
     entanglers = [_entangler(placement, edge) for edge in range(len(placement.entanglers))]
-    return _layers(program.steps, _slots(program.frames), entanglers, corrections)
+    return _layers(program.steps, _slots(program.frames)[:, :, None], entanglers, corrections)
 
 
 def fuse_pulses(
@@ -90,18 +93,26 @@ def fuse_pulses(
     """The layers of steps whose entanglers are CZ, and whose slots hold any number of SX.
 
     `places` has a row for each SX: its step, its position, and how many precede it in that slot.
+    `phase` is `[SX, variant]`.
     """
     axis = np.exp(1j * RAD_PER_PHASE * phase)
-    turns = np.ones((len(axis), 2, 2), complex)
-    turns[:, 0, 1], turns[:, 1, 0] = -1j * axis.conj(), -1j * axis
+    turns = np.ones((*axis.shape, 2, 2), complex)
+    turns[..., 0, 1], turns[..., 1, 0] = -1j * axis.conj(), -1j * axis
     turns /= np.sqrt(2)
-    slots = np.tile(np.eye(2, dtype=complex), (len(steps), qubits, 1, 1))
+    slots = np.tile(np.eye(2, dtype=complex), (len(steps), qubits, phase.shape[1], 1, 1))
     step, position, order = places.T
     for nth in range(order.max(initial=-1) + 1):
         chosen = order == nth
         where = step[chosen], position[chosen]
-        slots[where] = turns[chosen] @ slots[where]
+        slots[where] = turns[chosen] @ slots[where] if nth else turns[chosen]
     return _layers(steps, slots, [_ENTANGLERS["cz"]] * (qubits - 1), {})
+
+
+def gates(layers: Sequence[Layer], variant: NDArray[np.int64], faults: Faults) -> Iterator[Gate]:
+    """The bricks in order, for a batch of states that each have a variant and a pattern."""
+    for layer in layers:
+        for brick in layer.bricks:
+            yield brick.positions, brick.matrices(variant, faults)
 
 
 def grown_bonds(layers: Sequence[Layer], bonds: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -111,9 +122,12 @@ def grown_bonds(layers: Sequence[Layer], bonds: NDArray[np.float64]) -> NDArray[
     """
     bonds = bonds.copy()
     pairs = [brick for layer in layers for brick in layer.bricks if len(brick.positions) == 2]
-    split = np.array([brick.matrix for brick in pairs]).reshape(-1, 2, 2, 2, 2).swapaxes(2, 3)
-    values = np.linalg.svd(split.reshape(-1, 4, 4), compute_uv=False)
-    for brick, growth in zip(pairs, np.log2((values > _RANK_TOLERANCE).sum(axis=1)), strict=True):
+    if not pairs:
+        return bonds
+    split = np.array([brick.faultless for brick in pairs]).reshape(-1, 2, 2, 2, 2).swapaxes(2, 3)
+    values = np.linalg.svd(split.reshape(len(pairs), -1, 4, 4), compute_uv=False)
+    ranks = (values > _RANK_TOLERANCE).sum(axis=2).max(axis=1)
+    for brick, growth in zip(pairs, np.log2(ranks), strict=True):
         cut = brick.positions[1]
         bonds[cut] = min(bonds[cut] + growth, bonds[cut - 1] + 1, bonds[cut + 1] + 1)
     return bonds
@@ -164,9 +178,9 @@ def _bricks(
     slots = slots[steps.start : steps.stop]
     for position in range(slots.shape[1]):
         if position in edges:
-            entangler = entanglers[position]
-            pairs = np.einsum("sac,sbd->sabcd", slots[:, position + 1], slots[:, position])
-            yield Brick(range(position, position + 2), steps, entangler @ pairs.reshape(-1, 4, 4))
+            pairs = np.einsum("svac,svbd->svabcd", slots[:, position + 1], slots[:, position])
+            factors = entanglers[position] @ pairs.reshape(len(steps), -1, 4, 4)
+            yield Brick(range(position, position + 2), steps, factors)
         elif position - 1 not in edges:
             yield Brick(range(position, position + 1), steps, slots[:, position])
 

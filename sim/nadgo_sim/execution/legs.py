@@ -7,6 +7,8 @@ that arrives whole is one leg.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,9 +41,14 @@ class Leg:
     """The positions that are read or reset at the end."""
     reset: frozenset[int]
 
+    @cached_property
+    def bricks(self) -> int:
+        """How many bricks its layers hold."""
+        return sum(self.qubits - len(edges) for edges, _ in groupby(s.edges for s in self.steps))
+
     def layers(self, phase: NDArray[np.uint32]) -> tuple[Layer, ...]:
-        """The fused gates, given the phase of each pulse of the train."""
-        return fuse_pulses(self.steps, self.qubits, self.turns[:, 1:], phase[self.turns[:, 0]])
+        """The fused gates, given `phase[variant, pulse]` for the pulses of the train."""
+        return fuse_pulses(self.steps, self.qubits, self.turns[:, 1:], phase.T[self.turns[:, 0]])
 
 
 @dataclass

@@ -4,7 +4,7 @@ A state is kept in Aer's own form between trains: for each position a pair of ma
 |0⟩ and one for |1⟩, and for each bond its Schmidt coefficients.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveMatrixProductState, SetMatrixProductState
 
 from . import aer
-from .faults import Faults
-from .fusion import Layer, Matrices
+from .fusion import Gate, Matrices
 
 State = tuple[list[tuple[Matrices, Matrices]], list[NDArray[np.float64]]]
 
@@ -39,14 +38,11 @@ class MatrixProductStates:
         sites = [kets[bits >> position & 1] for position in range(self._qubits)]
         return [(zero, one) for zero, one in sites], [np.ones(1)] * (self._qubits - 1)
 
-    def evolve(
-        self, states: Sequence[State], layers: Sequence[Layer], faults: Faults
-    ) -> list[State]:
+    def evolve(self, states: Sequence[State], gates: Iterable[Gate]) -> list[State]:
         (state,) = states
         circuit = self._starting_in(state)
-        for layer in layers:
-            for brick in layer.bricks:
-                aer.append_brick(circuit, brick, brick.matrices(faults)[0])
+        for positions, (matrix,) in gates:
+            aer.append_brick(circuit, positions, matrix)
         circuit.append(SaveMatrixProductState(self._qubits, "state"), circuit.qubits)
         return [aer.data_of(self._simulator, circuit, shots=1)["state"]]
 

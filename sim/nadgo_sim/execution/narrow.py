@@ -48,9 +48,9 @@ class NarrowQubits:
     """`Qubits` whose noise is exactly that of `tile_noise`, drawn afresh for every shot."""
 
     def __init__(self, errors: PathNoise, *, noise: bool, seed: int) -> None:
-        self._errors, self._noise = tuple(errors), noise
+        self._errors, self._noise = errors, noise
         self._qubits = errors.qubits
-        self._key = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+        self._key = np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64)
         self.begin(0, 0)
 
     def begin(self, first_shot: int, shots: int) -> None:

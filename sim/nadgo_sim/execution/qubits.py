@@ -12,7 +12,7 @@ from ..tile import Tile
 from .path_noise import PathNoise
 
 NARROW_QUBITS = 8
-"""Up to here every shot has a state of its own, and shots may be played one at a time."""
+"""Up to here every shot has a state of its own, and reads the same alone as in a block."""
 
 
 class Qubits(Protocol):

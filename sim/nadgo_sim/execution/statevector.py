@@ -4,13 +4,12 @@ Aer spends longer accepting a small circuit than running it, and every pattern i
 Here a brick is one matrix product over a whole batch of patterns.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .faults import Faults
-from .fusion import Layer
+from .fusion import Gate
 
 State = NDArray[np.complex64]
 
@@ -30,13 +29,10 @@ class Statevectors:
     def basis(self, bits: int) -> State:
         return np.eye(1, 2**self._qubits, bits, np.complex64)[0]
 
-    def evolve(
-        self, states: Sequence[State], layers: Sequence[Layer], faults: Faults
-    ) -> list[State]:
+    def evolve(self, states: Sequence[State], gates: Iterable[Gate]) -> list[State]:
         batch = np.stack(states)
-        for layer in layers:
-            for brick in layer.bricks:
-                batch = _apply(brick.matrices(faults).astype(np.complex64), batch)
+        for _, matrices in gates:
+            batch = _apply(matrices.astype(np.complex64), batch)
         return list(batch.reshape(len(states), -1))
 
     def sample(self, state: State, positions: Sequence[int], shots: int) -> NDArray[np.int64]:

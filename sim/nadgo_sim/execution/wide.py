@@ -5,7 +5,7 @@ the next train while memory allows. Otherwise it is worked out again from the gr
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -17,7 +17,7 @@ from nadgo_gateware.sequencer.train import PulseKind, Train
 
 from .arrivals import arrivals, check_train
 from .faults import Faults
-from .fusion import Layer, grown_bonds
+from .fusion import Gate, Layer, gates, grown_bonds
 from .legs import Leg, legs
 from .path_noise import PathNoise
 from .statevector import Statevectors
@@ -46,8 +46,8 @@ class Method(Protocol):
 
     def basis(self, bits: int) -> Any: ...
 
-    def evolve(self, states: Sequence[Any], layers: Sequence[Layer], faults: Faults) -> list[Any]:
-        """Each state after the layers, under its own pattern of faults."""
+    def evolve(self, states: Sequence[Any], gates: Iterable[Gate]) -> list[Any]:
+        """The states after the gates, which cover every position in order, layer by layer."""
 
     def sample(self, state: Any, positions: Sequence[int], shots: int) -> NDArray[np.int64]:
         """An outcome of reading `positions` for each shot."""
@@ -66,7 +66,9 @@ class _Group:
     outcome: int
     """What the parent's leg ended in. With no parent, the basis state that this one began in."""
     leg: Leg
-    layers: tuple[Layer, ...]
+    phase: NDArray[np.uint32]
+    """`[variant, pulse]`, for the whole train."""
+    variant: int
     faults: Faults
 
 
@@ -89,17 +91,18 @@ class WideQubits:
         self._bricks = np.zeros(shots, np.int64)
         self._kept: dict[_Group, Any] = {}
         self._room_bytes = 0
+        self._fused: tuple[tuple[Leg, list[int]] | None, tuple[Layer, ...]] = None, ()
 
     def play(self, train: Train) -> NDArray[np.bool_]:
         check_train(train, len(self._group))
         read = np.zeros((len(self._group), self._qubits), np.bool_)
         self._room_bytes = KEPT_BYTES
+        phase = train.phase.copy()
         masks: dict[bytes, int] = {}
         mask = np.array([masks.setdefault(row.tobytes(), len(masks)) for row in train.played])
         for alike in _split(np.arange(len(read)), mask[train.variant]):
             for leg in self._legs(train, alike):
-                for shots in _split(alike, train.variant[alike]):
-                    self._play_leg(leg, leg.layers(train.phase[train.variant[shots[0]]]), shots)
+                self._play_leg(leg, phase, train.variant, alike)
                 measured = np.array([p for p in leg.collapsed if p not in leg.reset], np.int64)
                 bits = (self._outcome[alike, None] >> measured & 1).astype(np.bool_)
                 if self._noise:
@@ -135,22 +138,41 @@ class WideQubits:
         self._free_ns[np.ix_(shots, touched)] = end_ns
         return found
 
-    def _play_leg(self, leg: Leg, layers: tuple[Layer, ...], shots: Shots) -> None:
-        """Takes shots of one variant through a leg, and leaves each with its outcome."""
-        self._bricks[shots] += sum(len(layer.bricks) for layer in layers)
+    def _play_leg(
+        self, leg: Leg, phase: NDArray[np.uint32], variant: NDArray[np.int64], shots: Shots
+    ) -> None:
+        """Takes shots through a leg, and leaves each with its outcome."""
+        self._bricks[shots] += leg.bricks
         with self._failures():
-            self._choose_method(layers, shots)
-            method, parts = self._method, list(self._parts(leg, layers, shots))
+            if self._qubits > ALWAYS_STATEVECTOR_QUBITS:
+                for same in _split(shots, variant[shots]):
+                    self._choose_method(self._layers(leg, phase, [int(variant[same[0]])]), same)
+            parts, size = list(self._parts(leg, phase, variant, shots)), self._method.batch
             start, began = None, None
-            for first in range(0, len(parts), method.batch):
-                batch, states = parts[first : first + method.batch], []
+            for first in range(0, len(parts), size):
+                batch, states = parts[first : first + size], []
                 for group, _ in batch:
                     if began != (group.parent, group.outcome):
                         start, began = self._start(group), (group.parent, group.outcome)
                     states.append(start)
-                states = method.evolve(states, layers, np.stack([g.faults for g, _ in batch]))
+                states = self._evolve([group for group, _ in batch], states)
                 for (group, members), state in zip(batch, states, strict=True):
                     self._finish(group, members, state)
+
+    def _evolve(self, groups: Sequence[_Group], states: Sequence[Any]) -> list[Any]:
+        """Takes the states of groups through the leg that they have in common."""
+        variants, row = np.unique([group.variant for group in groups], return_inverse=True)
+        layers = self._layers(groups[0].leg, groups[0].phase, variants.tolist())
+        faults = np.stack([group.faults for group in groups])
+        return self._method.evolve(states, gates(layers, row, faults))
+
+    def _layers(
+        self, leg: Leg, phase: NDArray[np.uint32], variants: list[int]
+    ) -> tuple[Layer, ...]:
+        """Fuses a leg, unless it was the last to be fused. Layers are too large to keep."""
+        if self._fused[0] != (leg, variants):
+            self._fused = (leg, variants), leg.layers(phase[variants])
+        return self._fused[1]
 
     def _failures(self) -> AbstractContextManager[None]:
         if self._qubits <= ALWAYS_STATEVECTOR_QUBITS:
@@ -161,8 +183,6 @@ class WideQubits:
 
     def _choose_method(self, layers: Sequence[Layer], shots: Shots) -> None:
         """Changes method if the entanglement so far calls for it."""
-        if self._qubits <= ALWAYS_STATEVECTOR_QUBITS:
-            return
         from .aer import check_bonds
         from .mps import MatrixProductStates
 
@@ -177,12 +197,12 @@ class WideQubits:
             self._method, self._kept = wanted(self._qubits, self._rng), {}
 
     def _parts(
-        self, leg: Leg, layers: tuple[Layer, ...], shots: Shots
+        self, leg: Leg, phase: NDArray[np.uint32], variant: NDArray[np.int64], shots: Shots
     ) -> Iterator[tuple[_Group, Shots]]:
-        """Splits shots by the state that they are in, and then by the faults that they meet."""
+        """Splits shots by their variant, the state that they are in, and the faults they meet."""
         sharing = self._sharing(leg, shots)
         parts: list[tuple[Shots, bool]] = []
-        for same in _split(shots, self._group[shots], self._outcome[shots]):
+        for same in _split(shots, variant[shots], self._group[shots], self._outcome[shots]):
             if leg.rates is None:
                 parts.append((same, False))
             elif len(same) <= sharing:
@@ -199,8 +219,9 @@ class WideQubits:
         for (members, _), pattern in zip(parts, faults, strict=True):
             parent, outcome = self._groups[self._group[members[0]]], int(self._outcome[members[0]])
             if parent and len(parent.leg.collapsed) == self._qubits:
-                parent, outcome = None, outcome & ~sum(1 << p for p in parent.leg.reset)
-            yield _Group(parent, outcome, leg, layers, pattern), members
+                outcome &= ~sum(1 << position for position in parent.leg.reset)
+                parent = None
+            yield _Group(parent, outcome, leg, phase, int(variant[members[0]]), pattern), members
 
     def _sharing(self, leg: Leg, shots: Shots) -> float:
         """How many shots may share a pattern of faults."""
@@ -213,19 +234,21 @@ class WideQubits:
     def _start(self, group: _Group) -> Any:
         """The state in which a group begins its leg."""
         line = [group]
-        while (parent := line[-1].parent) and parent not in self._kept:
+        while (parent := line[-1].parent) is not None and parent not in self._kept:
             line.append(parent)
-        state = self._kept[parent] if parent else None
-        for each in reversed(line):
-            if each.parent is None:
-                state = self._method.basis(each.outcome)
-            elif (leg := each.parent.leg).collapsed:
-                found = {position: each.outcome >> position & 1 for position in leg.collapsed}
-                moves = {p: (bit, 0 if p in leg.reset else bit) for p, bit in found.items()}
-                state = self._method.collapse(state, moves)
-            if each is not group:
-                (state,) = self._method.evolve([state], each.layers, each.faults[None])
-        return state
+        state = None if parent is None else self._kept[parent]
+        for ancestor in reversed(line[1:]):
+            (state,) = self._evolve([ancestor], [self._after_parent(ancestor, state)])
+        return self._after_parent(group, state)
+
+    def _after_parent(self, group: _Group, state: Any) -> Any:
+        """What the group's outcome makes of the state in which its parent's leg ended."""
+        if group.parent is None:
+            return self._method.basis(group.outcome)
+        leg = group.parent.leg
+        found = {position: group.outcome >> position & 1 for position in leg.collapsed}
+        moves = {p: (bit, 0 if p in leg.reset else bit) for p, bit in found.items()}
+        return self._method.collapse(state, moves) if moves else state
 
     def _finish(self, group: _Group, members: Shots, state: Any) -> None:
         """Draws the outcomes of a group, and keeps its state if that is of use and fits."""
