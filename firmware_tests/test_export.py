@@ -22,7 +22,7 @@ from nadgo_gateware.bench import run_bench
 from nadgo_gateware.boards import tools
 from nadgo_gateware.capture import HOLD_CYCLES
 from nadgo_gateware.core.image import crc_of, image_of
-from nadgo_gateware.export.files import MODULE
+from nadgo_gateware.export.files import MODULE, SEQUENCER_MODULE
 from nadgo_host.link.referee import Referee
 from nadgo_host.link.reports import ReportReader
 from nadgo_sim.benches.clocking import PERIOD_NS
@@ -37,6 +37,33 @@ def exported(tmp_path_factory):
     ran = nadgo("export", "--out", folder / "core", "--artefact", folder / "a.json", "--json")
     assert sorted(ran.json["files"]) == sorted(map(str, (folder / "core").iterdir()))
     return folder / "core"
+
+
+def test_the_files_and_the_sequencer_s_ports(exported):
+    assert {path.name for path in exported.iterdir()} == {
+        *("nadgo_monitor.v", "nadgo_sequencer.v", "nadgo.h", "registers.md"),
+        *("nadgo_image.h", "nadgo_image.bin"),
+    }
+    text = (exported / "nadgo_sequencer.v").read_text()
+    ports = re.search(r"module nadgo_sequencer\(([^)]*)\)", text)[1]
+    assert set(re.findall(r"\w+", ports)) == {
+        *("clk", "rst", "load_valid", "load_address", "load_data", "trigger", "starts_shot"),
+        *("idle", "strobe", "gates", "kind", "fine_ns", "phases", "outcomes"),
+        *("results_valid", "results_payload"),
+    }
+
+
+@pytest.mark.slow
+def test_the_sequencer_fits_a_mid_size_fpga(exported):
+    script = (
+        f"read_verilog {SEQUENCER_MODULE}.v; synth_xilinx -flatten -noiopad "
+        f"-top {SEQUENCER_MODULE}; check -assert; tee -q -o sequencer.json stat -json"
+    )
+    tools.call(["yosys", "-q", "-p", script], exported)
+    cells = json.loads((exported / "sequencer.json").read_text())["design"]["num_cells_by_type"]
+    assert [cell for cell in cells if cell.startswith(("$", "LD"))] == []
+    # An Artix-7 100T has 135 block RAMs.
+    assert 80 < cells["RAMB36E1"] + cells.get("RAMB18E1", 0) / 2 <= 135
 
 
 def test_the_core_under_back_pressure(exported, tmp_path):

@@ -49,7 +49,7 @@ class SequencerModel:
         starts_ns, ends_ns = program.spans_ns()
         self._starts_ns = starts_ns + OPENING_CYCLES * CYCLE_NS
         ends = program.ends_segment
-        self._segment = np.cumsum(ends) - ends
+        self._segment: NDArray[np.int64] = np.cumsum(ends) - ends
         self._firsts = np.concatenate([[0], np.flatnonzero(ends) + 1])
 
         per_step = 2 * program.qubits + self._masks.sum(axis=1)

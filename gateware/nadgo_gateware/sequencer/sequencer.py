@@ -131,7 +131,8 @@ class Sequencer(wiring.Component):
         with m.If(write.en):
             m.d.sync += write.addr.eq(write.addr + 1)
 
-        event, reading, result = read.data, Signal(), self.results.payload
+        event, result = read.data, self.results.payload
+        reading = Signal()
         m.d.sync += self.results.valid.eq(read.en & reading)
         with m.If(read.en):
             m.d.sync += [
@@ -162,7 +163,8 @@ class Sequencer(wiring.Component):
         capacity, rewinds = self.capacity, keeper.rewinds
         began = _Past(m, "began_conditional", keeper.begins_conditional)
         selecting = _Past(m, "selecting", began[1] | began[2] | began[3])
-        selector_address = _count(m, "selector", PLACES * capacity.steps, selecting[0], rewinds)
+        slot_words = PLACES * capacity.conditional_steps
+        selector_address = _count(m, "selector", slot_words, selecting[0], rewinds)
         row = _count(m, "table_row", capacity.conditional_steps, began[5], rewinds)
         choosing = Signal()
         m.d.sync += choosing.eq((choosing | began[5]) & ~rewinds)
@@ -184,7 +186,7 @@ class Sequencer(wiring.Component):
             selectors = ram(
                 m,
                 f"selectors_{position}",
-                PLACES * capacity.conditional_steps,
+                slot_words,
                 write=(loader.writes(Section.SELECTORS, position), loader.slot_address),
                 value=loader.data,
                 read=(selecting[0], selector_address),
@@ -284,7 +286,8 @@ class _Loader:
         self.writes_header = self.writes(Section.HEADER)
 
         def field(name: str, width: int, value: Value = self.data) -> Signal:
-            register = Signal(width, name=f"header_{name}")
+            # With no qubits, a sequencer that has been reset plays nothing until it is loaded.
+            register = Signal(width, name=f"header_{name}", reset_less=name != "qubits")
             with m.If(self.writes_header & (self.word == Header._fields.index(name))):
                 m.d.sync += register.eq(value)
             return register
@@ -317,7 +320,7 @@ class _Timekeeper:
         ]
         starts_shot, idle = triggers.r_data
 
-        step = Signal(range(capacity.steps + 1))
+        step = Signal(range(capacity.steps + 1), reset_less=True)
         control = ram(
             m,
             "controls",
@@ -343,8 +346,10 @@ class _Timekeeper:
         self.event = event = Signal(data.StructLayout(layout))
         self.playing, self.happens = Signal(name="playing"), Signal(name="happens")
         # From the start of this cycle to the next event.
-        due_ns, length_ns = Signal(_TIME_BITS), Signal(_TIME_BITS)
-        in_shot, empty = Signal(), Signal()
+        due_ns = Signal(_TIME_BITS, reset_less=True)
+        length_ns = Signal(_TIME_BITS)
+        in_shot = Signal()
+        empty = Signal(reset_less=True)
         m.d.comb += self.happens.eq(self.playing & (due_ns < CYCLE_NS)), event.fine_ns.eq(due_ns)
         m.d.sync += due_ns.eq(due_ns - CYCLE_NS + Mux(self.happens, length_ns, 0))
 
