@@ -4,6 +4,7 @@ import json
 import os
 import random
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -54,16 +55,17 @@ def test_the_files_and_the_sequencer_s_ports(exported):
 
 
 @pytest.mark.slow
-def test_the_sequencer_fits_a_mid_size_fpga(exported):
+def test_the_sequencer_fits_an_ecp5_85f(exported, tmp_path):
+    shutil.copy(exported / f"{SEQUENCER_MODULE}.v", tmp_path)
     script = (
-        f"read_verilog {SEQUENCER_MODULE}.v; synth_xilinx -flatten -noiopad "
-        f"-top {SEQUENCER_MODULE}; check -assert; tee -q -o sequencer.json stat -json"
+        f"read_verilog {SEQUENCER_MODULE}.v; synth_ecp5 -top {SEQUENCER_MODULE}; "
+        "check -assert; tee -q -o cells.json stat -json"
     )
-    tools.call(["yosys", "-q", "-p", script], exported)
-    cells = json.loads((exported / "sequencer.json").read_text())["design"]["num_cells_by_type"]
-    assert [cell for cell in cells if cell.startswith(("$", "LD"))] == []
-    # An Artix-7 100T has 135 block RAMs.
-    assert 80 < cells["RAMB36E1"] + cells.get("RAMB18E1", 0) / 2 <= 135
+    tools.call(["yosys", "-q", "-p", script], tmp_path)
+    cells = json.loads((tmp_path / "cells.json").read_text())["design"]["num_cells_by_type"]
+    assert [cell for cell in cells if cell.startswith("$_")] == []
+    assert 160 < cells["DP16KD"] <= 208
+    assert cells["LUT4"] < 84_000
 
 
 def test_the_core_under_back_pressure(exported, tmp_path):

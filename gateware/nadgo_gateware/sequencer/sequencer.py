@@ -169,9 +169,12 @@ class Sequencer(wiring.Component):
         choosing = Signal()
         m.d.sync += choosing.eq((choosing | began[5]) & ~rewinds)
 
+        # No RAM has this many read ports, and Yosys runs out of memory in looking for one.
+        m.submodules.history = history = Memory(
+            shape=1, depth=max(2, capacity.rounds), init=[], attrs={"ram_style": "logic"}
+        )
         # A program selects only rounds that this shot has read, or round 0. So clearing that one
         # clears them all.
-        m.submodules.history = history = Memory(shape=1, depth=max(2, capacity.rounds), init=[])
         record = history.write_port()
         rounds_read = _count(m, "rounds_read", capacity.rounds, outcome[0], rewinds)
         m.d.comb += [
