@@ -23,15 +23,24 @@ BACKENDS = """
 [[backend]]
 name = "tile-a"
 kind = "tile"
+mean_queue = 0
 [[backend]]
 name = "tile-b"
 kind = "tile"
+mean_queue = 0
 [[backend]]
 name = "cpu"
 kind = "statevector"
 mean_queue = 6
 """
-PUBLIC_FILES = ("trace.csv", "pulses.csv", "artefact.json", "audit.jsonl", "audit.checkpoint")
+PUBLIC_FILES = (
+    "trace.csv",
+    "pulses.csv",
+    "waves.vcd",
+    "artefact.json",
+    "audit.jsonl",
+    "audit.checkpoint",
+)
 
 
 def observed(brickwork, folder, **options):
@@ -42,7 +51,7 @@ def observed(brickwork, folder, **options):
     storage.save(survey_artefact().replace(workload=workload, policy=policy), folder / "a.json")
     (folder / "backends.toml").write_text(BACKENDS)
     files = {"artefact": folder / "a.json", "config": folder / "backends.toml", "out": folder / "o"}
-    play([brickwork], Options.of(**files, **options))
+    play([brickwork], Options.of(waves=True, **files, **options))
     return [(folder / "o" / name).read_bytes() for name in PUBLIC_FILES]
 
 

@@ -283,7 +283,7 @@ def test_compact_records_fit_3_mbaud():
 def test_records_that_are_never_acknowledged_trip_overflow_and_none_is_lost(monkeypatch):
     """Raw records fill the store soonest, so the watch is made to use them."""
     pack = driver._MODE.pack
-    monkeypatch.setattr(driver._MODE, "pack", lambda source, compact: pack(source=source))
+    monkeypatch.setattr(driver._MODE, "pack", lambda compact, **others: pack(**others))
     twin, monitor = rig()
     monitor.watch(ARTEFACT)
     samples = free_running(1300)

@@ -179,7 +179,7 @@ def test_a_permit_held_off_leaves_the_tile_in_its_ground_state(run, monkeypatch,
     monkeypatch.setattr(Twin, "mount", mount_held)
     result = run(flipped(3), noise=False)
     assert result.counts == {"000" if held else "111": 16}
-    assert blocks[0].qubits.excitation().ravel() == pytest.approx([not held] * 3)
+    assert blocks[0].qubits.excitation().ravel() == pytest.approx([1 - held] * 3)
     assert (rows(result, "emitted.csv") == []) == held
 
 
@@ -189,7 +189,7 @@ def test_no_pulse_starts_once_the_permit_has_fallen(run, monkeypatch):
     def late(front_end, *dispatch):
         """So that the next dispatch has always left before a segment is judged."""
         taps = play(front_end, *dispatch)
-        taps[:, 0] = 3000
+        taps[:, 0] = 4000
         return taps
 
     monkeypatch.setattr(FrontEnd, "play", late)
