@@ -20,6 +20,8 @@ from nadgo_sim.twin import Twin
 from tests.exact import circuits
 
 BACKENDS = """
+[router]
+fidelity_weight = 0
 [[backend]]
 name = "tile-a"
 kind = "tile"
@@ -31,7 +33,7 @@ mean_queue = 0
 [[backend]]
 name = "cpu"
 kind = "statevector"
-mean_queue = 6
+mean_queue = 60
 """
 PUBLIC_FILES = (
     "trace.csv",
