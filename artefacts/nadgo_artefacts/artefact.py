@@ -28,6 +28,7 @@ from .tile import TileFigures
 
 Edge = Annotated[int, Field(ge=0, lt=FEATURE_MAX)]
 Score = Annotated[int, Field(ge=-(2**15), lt=2**15)]
+Offset = Annotated[int, Field(ge=-(2**15), lt=2**15)]
 Limit = Annotated[int, Field(ge=1, le=fixed.CUSUM_MAX)]
 Unit = Literal["W", "A", "V", ""]
 PER_CODEWORD = Field(min_length=CODEWORDS, max_length=CODEWORDS)
@@ -80,6 +81,23 @@ class SequenceTest(Frozen):
         return cls(scores=scores, high_slack=0, high_limit=1, low_slack=0, low_limit=1)
 
 
+class LatencyWindow(Frozen):
+    """When a segment may start. Its latency runs from the dispatch strobe to the controller's.
+
+    The monitor trips unless earliest_ns <= latency − per_queued_ns · min(queue, 255) <= latest_ns.
+    """
+
+    earliest_ns: Offset
+    latest_ns: Offset
+    per_queued_ns: int = Field(ge=0, le=4095)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.earliest_ns > self.latest_ns:
+            raise ValueError("the latency window needs earliest_ns <= latest_ns")
+        return self
+
+
 class Scale(Frozen):
     """What a telemetry code means: offset + step · code."""
 
@@ -109,6 +127,8 @@ class Artefact(Frozen):
     crosstalk_norm: float = Field(ge=0, le=100)
     policy: Policy
     sequence: Annotated[tuple[SequenceTest, ...], PER_FEATURE]
+    latency: LatencyWindow | None = None
+    """None where the capture held no latencies, as a trace does not."""
     tiles: tuple[TileFigures, ...] = ()
     provenance: Provenance
 

@@ -12,7 +12,7 @@ from .errors import InputError
 from .files import read_text, write_atomically
 
 FORMAT = "nadgo-artefact"
-VERSION = 1
+VERSION = 2
 LIMIT_BYTES = 4 * 2**20
 ESTIMATOR = {
     "window": parameters.WINDOW,
@@ -23,11 +23,16 @@ ESTIMATOR = {
 }
 
 
+def version_of(artefact: Artefact) -> int:
+    """The oldest format that can hold the artefact, which is the one it is written in."""
+    return 1 if artefact.latency is None else 2
+
+
 def serialise(artefact: Artefact) -> bytes:
     """JSON with one field a line, so that two artefacts can be compared by eye."""
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": version_of(artefact),
         "estimator": ESTIMATOR,
         "checksum": artefact.checksum,
     }
@@ -61,15 +66,16 @@ def load(path: Path) -> Artefact:
 
     if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
         raise InputError(f"{path}: not an artefact. `nadgo calibrate` makes one.")
-    if (version := fields.pop("version", None)) != VERSION:
+    version = fields.pop("version", None)
+    if version not in range(1, VERSION + 1):
         raise InputError(
             f"{path}: artefact format version {version!r:.20}, but this release reads "
-            f"version {VERSION}. Upgrade nadgo."
+            f"versions 1 to {VERSION}. Upgrade nadgo."
         )
     altered = f"{path}: the artefact was altered after it was locked"
     remedy = "Restore it or calibrate again."
     if fields.pop("estimator", None) != ESTIMATOR:
-        raise InputError(f"{altered}: its estimator is not that of version {VERSION}. {remedy}")
+        raise InputError(f"{altered}: its estimator is not that of version {version}. {remedy}")
     digests = fields.pop("checksum", None), fields.pop("seal", None)
     try:
         artefact = Artefact.model_validate_json(json.dumps(fields), strict=True)
@@ -85,6 +91,8 @@ def load(path: Path) -> Artefact:
         intact = False  # It holds a number that has no canonical form.
     if not intact:
         raise InputError(f"{altered}: its checksum does not match. {remedy}")
+    if version != version_of(artefact):
+        raise InputError(f"{altered}: its fields are not those of version {version}. {remedy}")
     return artefact
 
 
