@@ -102,7 +102,7 @@ async def missing_and_extra_dispatches_are_counted_and_sampled(dut):
 @cocotb.test(timeout_time=1, timeout_unit="ms")
 async def a_free_running_gap_must_round_to_one_interval(dut):
     samples = await begin(dut, free_running=True)
-    await step(dut, 3 * INTERVAL)
+    await step(dut, INTERVAL)
     half = INTERVAL // 2
     for cycles in (half, half - 1, 3 * half, 3 * INTERVAL, 9):
         await strobe(dut, cycles)
@@ -128,8 +128,10 @@ async def a_pause_between_free_running_blocks_leaves_no_mark(dut):
     await strobe(dut, 600)
     dut.taps__playing.value = 0
     await step(dut, 9)
-    await strobe(dut, 9)
-    assert samples[1:] == [(gap_of(600), False), (gap_of(600), True)]
+    assert dut.anomalies.value == 0
+    await strobe(dut, 20)
+    assert samples[1:] == [(gap_of(600), False)] * 2
+    assert dut.anomalies.value == 1
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
@@ -177,7 +179,7 @@ async def a_segment_that_never_ends_is_a_lost_dispatch(dut):
     dut.taps__strobe.value = 1
     await pulse(dut, dut.schedule__due)
     await step(dut, INTERVAL)
-    assert (samples, dut.in_segment.value) == ([], 1)
+    assert (samples, dut.segment__counting.value) == ([], 1)
     await step(dut, 9)
     dut.taps__strobe.value = 0
     await step(dut, 9)

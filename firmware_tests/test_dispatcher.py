@@ -32,7 +32,7 @@ async def load(dut, index, **descriptor):
 
 async def play(dut, permit_cycles):
     """The cycle and values of each dispatch, and the cycle of `done`."""
-    dut.permit.value = permit_cycles > 0
+    dut.armed.value = permit_cycles > 0
     dut.plan.value = packed(Plan, {"route": 201, "last": len(JITTER_NS) - 1})
     await start(dut)
     for index, jitter_ns in enumerate(JITTER_NS):
@@ -41,7 +41,7 @@ async def play(dut, permit_cycles):
     cocotb.start_soon(load(dut, 3, pulses=1))
     dispatches, strobing = [], False
     for cycle in range(len(JITTER_NS) * INTERVAL + 1):
-        dut.permit.value = cycle < permit_cycles
+        dut.armed.value = cycle < permit_cycles
         if dut.done.value:
             assert not dut.dispatch__playing.value
             return dispatches, cycle

@@ -67,7 +67,7 @@ async def the_permit_falls_in_time_and_dispatch_stops(dut):
     kill = float(kl[trip] + kl[:trip].max()) / 2 + synthetic_artefact().crosstalk_term
     artefact = synthetic_artefact(budget=kill - 0.01, kill=kill)
 
-    monitor = await connect(dut)
+    monitor = await connect(dut, exact=False, lease=False)
     decided, dropped = [], []
     cocotb.start_soon(controller(dut, taps, trip, decided, dropped))
     assert not dut.permit.value
@@ -87,7 +87,7 @@ async def the_permit_falls_in_time_and_dispatch_stops(dut):
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")
 async def a_silent_host_drops_the_permit_of_a_free_running_controller(dut):
-    monitor = await connect(dut)
+    monitor = await connect(dut, exact=False, lease=False)
     await bridge(monitor._channel.request)(write(SILENCE.address, 50))
     await bridge(monitor.watch)(synthetic_artefact())
     await Timer(45, "us")
@@ -100,7 +100,7 @@ async def a_silent_host_drops_the_permit_of_a_free_running_controller(dut):
 @cocotb.test(timeout_time=5, timeout_unit="ms")
 async def a_full_store_of_records_drops_the_permit(dut):
     """The store is made to look full, as it would be after 59 ms with no acknowledgement."""
-    monitor = await connect(dut)
+    monitor = await connect(dut, exact=False, lease=False)
     await bridge(monitor.watch)(synthetic_artefact())
     backlog = dut.link.backlog
     backlog.acknowledged.value = (int(backlog.written.value) - CAPACITY_BYTES) % POSITIONS

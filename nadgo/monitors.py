@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from nadgo_artefacts.artefact import Artefact
@@ -25,20 +26,31 @@ SIMULATED = ("rtl", "model")
 STARTING_TWIN = "Starting the RTL twin (the first start compiles it)"
 
 
+@dataclass(frozen=True)
+class Rig:
+    """A monitor, and the rack that it strobes."""
+
+    monitor: Monitor
+    rack: Rack
+    attack_at: int | None = None
+    """The interval in which a simulated adversary will first act."""
+
+
 @contextmanager
 def open_monitor(
     name: str, attack: str | None, artefact: Artefact, streams: Streams, progress: Progress
-) -> Iterator[tuple[Monitor, Rack]]:
-    """One of `SIMULATED` or whatever answers on the port `name`, and the rack that it strobes."""
+) -> Iterator[Rig]:
+    """One of `SIMULATED` or whatever answers on the port `name`."""
     if name in SIMULATED:
         front_end = FrontEnd(streams.observable("controller"), attack, artefact)
+        attack_at = None if attack in (None, "none") else front_end.attack.begins_at
         if name == "model":
             with closing(ModelMonitor(front_end)) as model:
-                yield model, LocalRack(model.mount, has_rtl=False)
+                yield Rig(model, LocalRack(model.mount, has_rtl=False), attack_at)
             return
         twin = _twin(front_end, progress)
         with closing(LinkMonitor(twin, gate_lines=True)) as monitor:
-            yield monitor, LocalRack(twin.mount, has_rtl=True)
+            yield Rig(monitor, LocalRack(twin.mount, has_rtl=True), attack_at)
         return
     if attack not in (None, "none"):
         raise InputError(
@@ -47,10 +59,10 @@ def open_monitor(
     port = _port(name)
     with rack_behind(name) as rack, closing(LinkMonitor(port, gate_lines=bool(rack))) as monitor:
         if rack:
-            yield monitor, rack
+            yield Rig(monitor, rack)
         else:
             follower = Follower(monitor)
-            yield follower, LocalRack(follower.mount, has_rtl=False)
+            yield Rig(follower, LocalRack(follower.mount, has_rtl=False))
 
 
 @contextmanager

@@ -29,6 +29,10 @@ class Result:
     """Whose permit gated the pulses that made the results. A job has the weakest of its blocks'."""
     controller: str = field(default="", kw_only=True)
     """What played the blocks: `sequencer RTL`, `sequencer model` or `backend`, or several."""
+    attack_at: int | None = field(default=None, kw_only=True)
+    """The interval in which `attack` first acted. None if it never did."""
+    abort_at: int | None = field(default=None, kw_only=True)
+    """The first interval that was not admitted. None unless the job was aborted."""
 
     def as_json(self) -> dict[str, object]:
         """What `--json` prints and result.json holds."""

@@ -44,7 +44,7 @@ class _Witness:
     def __init__(self, folder: Path, shots: int, progress: Progress) -> None:
         self._trace, self._progress = files.TraceFile(folder), progress
         self._shots, self._shots_done = shots, 0
-        self.intervals, self.margin = 0, math.inf
+        self.intervals, self.admitted, self.margin = 0, 0, math.inf
         self.first: Placed | None = None
         """The first block that was strobed, or else the first of all."""
         self.jitter_ns: list[int] | None = None
@@ -59,6 +59,7 @@ class _Witness:
                 self.jitter_ns = played.burst.jitter_ns[: len(played.burst.pulses)].tolist()
             delta = played.observation.verdicts.delta(placed.artefact)
             self.intervals += len(delta)
+            self.admitted += len(delta) - (played.observation.verdicts.abort_at is not None)
             self.margin = min(self.margin, placed.artefact.policy.kill - delta.max(initial=0))
         self._shots_done = min(self._shots_done + (played or block).shots, self._shots)
         self._progress("Dispatching shots", self._shots_done, self._shots)
@@ -105,8 +106,8 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
     folder = options.out or files.new_folder()
     artefact = next(iter(next(plan.blocks()).options.values())).artefact
 
-    bench = open_monitor(options.monitor, options.attack, artefact, streams, options.progress)
-    with bench as (monitor, rack):
+    with open_monitor(options.monitor, options.attack, artefact, streams, options.progress) as rig:
+        monitor, rack = rig.monitor, rig.rack
         programs = plan.compile(controllers_for(backends, rack))
         setting = artefact.checksum, config, [backend.name for backend in backends], monitor.version
         header = _header(plan, streams, options, repr(setting))
@@ -126,6 +127,9 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
             raise HardwareError(fault_message(outcome.cause, folder))
         recording = rack.recording()
 
+    attacked = rig.attack_at is not None and rig.attack_at <= witness.intervals - (
+        not outcome.cause
+    )
     result = Result(
         status="aborted" if outcome.cause else "completed",
         counts=None,
@@ -141,6 +145,8 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
         folder=folder,
         enforcement=outcome.enforcement,
         controller=", ".join(outcome.players),
+        attack_at=rig.attack_at if attacked else None,
+        abort_at=witness.admitted if outcome.cause else None,
     )
     pulses = _write_first_shot(result, witness.first, witness.jitter_ns, recording)
     if recording and options.waves:

@@ -2,6 +2,7 @@
 
 import csv
 import logging
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,8 +16,10 @@ from nadgo_gateware.sequencer.program import Capacity, Program
 from nadgo_gateware.sequencer.train import PHASE_BITS
 from nadgo_host.audit.stream import read
 from nadgo_host.circuits import load_circuit
+from nadgo_host.link import LinkMonitor
 from nadgo_sim.attacks import ATTACKS
 from nadgo_sim.front_end import CODES_PER_PULSE, FrontEnd
+from nadgo_sim.model_monitor import ModelMonitor
 from nadgo_sim.rack import controller
 from nadgo_sim.tile import Tile
 from nadgo_sim.twin import Twin
@@ -41,6 +44,13 @@ def run(tmp_path, any_class):
 def no_report(monkeypatch, request):
     if "report" not in request.node.name:
         monkeypatch.setattr("nadgo.reports.run.run_report", lambda *_: "")
+
+
+@pytest.fixture
+def unchecked(monkeypatch):
+    """Turns the exact checks off, so that an attack can be followed to the end of the job."""
+    for name, kind in (("LinkMonitor", LinkMonitor), ("ModelMonitor", ModelMonitor)):
+        monkeypatch.setattr(f"nadgo.monitors.{name}", partial(kind, exact=False))
 
 
 def flipped(qubits):
@@ -92,12 +102,12 @@ def test_the_model_plays_what_the_rtl_does_noise_included(run, circuit):
 
 
 @pytest.mark.parametrize("attack", ATTACKS)
-def test_an_attack_reaches_the_lines_and_the_tile_alike_on_both(run, attack):
+def test_an_attack_reaches_the_lines_and_the_tile_alike_on_both(run, unchecked, attack):
     rtl, model = (run(DEMO, attack=attack, monitor=each) for each in ("rtl", "model"))
     assert recorded(rtl) == recorded(model) != recorded(run(DEMO, monitor="model"))
 
 
-def test_muted_pulses_are_missing_from_the_count_and_from_the_tile(run):
+def test_muted_pulses_are_missing_from_the_count_and_from_the_tile(run, unchecked):
     honest, muted = (run(flipped(4), attack=each, noise=False) for each in (None, "timing"))
     batches = [int(row["batch"]) for row in rows(muted, "trace.csv")]
     own = [int(row["batch"]) for row in rows(honest, "trace.csv")][:8]
@@ -155,7 +165,7 @@ def test_one_corrupted_phase_word_changes_the_counts(run, monkeypatch):
     assert edges(honest) == edges(wrong)
 
 
-def test_the_monitor_counts_what_was_played_and_the_supply_pays_for_it(run, monkeypatch):
+def test_the_monitor_counts_what_was_played_and_the_supply_pays_for_it(run, unchecked, monkeypatch):
     honest = run(DEMO)
     # The controller's own word on taps_batch stays as it was.
     monkeypatch.setattr("nadgo_sim.twin.verilated.on_the_lines", lambda pulses, *_: pulses + 50)
@@ -183,7 +193,7 @@ def test_a_permit_held_off_leaves_the_tile_in_its_ground_state(run, monkeypatch,
     assert (rows(result, "emitted.csv") == []) == held
 
 
-def test_no_pulse_starts_once_the_permit_has_fallen(run, monkeypatch):
+def test_no_pulse_starts_once_the_permit_has_fallen(run, unchecked, monkeypatch):
     play = FrontEnd.play
 
     def late(front_end, *dispatch):

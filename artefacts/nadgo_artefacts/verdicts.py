@@ -38,6 +38,12 @@ class Cause(IntEnum):
     SELF_CHECK = 10
     UPSET = 11
     HOST_SILENT = 12
+    PULSE_COUNT = 13
+    STRAY_PULSE = 14
+    EXTENDED = 15
+    """No cause itself. In a field of four bits it stands for any higher one."""
+    START_TIME = 16
+    LEASE_LAPSED = 17
 
     @property
     def label(self) -> str:
@@ -46,6 +52,12 @@ class Cause(IntEnum):
     @property
     def is_fault(self) -> bool:
         """Whether the equipment failed, as opposed to the traffic breaking the policy."""
+        exact = Cause.PULSE_COUNT, Cause.STRAY_PULSE, Cause.START_TIME
+        return self.is_external and self not in exact
+
+    @property
+    def is_external(self) -> bool:
+        """Whether it comes from outside the estimator, so that no replay of codewords finds it."""
         return self >= Cause.LOST_DISPATCH
 
 

@@ -1,6 +1,6 @@
 """From the controller's taps to samples."""
 
-from amaranth.hdl import Module, Mux, Signal
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from nadgo_artefacts.parameters import FEATURE_MAX, INTERVAL_NS
 
 from .core.image import FEATURE
-from .core.ports import DECISION_CYCLES, Sample
+from .core.ports import DECISION_CYCLES, FAULT_CYCLES, Sample
 from .gates import COUNT_CYCLES, GATE_LINES, GateCounter
 from .stopwatch import Stopwatch, interval_cycles
 
@@ -18,10 +18,16 @@ CAPTURE_CYCLES = 1
 """Clock edges from a complete sample until it is on offer."""
 TRIP_CYCLES = SYNCHRONISER_CYCLES + CAPTURE_CYCLES + DECISION_CYCLES
 """Clock edges from the edge of the strobe that completes a sample to the permit low."""
+STRAY_CYCLES = SYNCHRONISER_CYCLES + 1 + FAULT_CYCLES
+"""Clock edges from a gate line rising outside a segment to the permit low."""
 HOLD_CYCLES = 4
 """The strobe stays high, and the values steady, for this long. Then it is low for as long."""
 LAST_GATE_CYCLES = COUNT_CYCLES
 """A segment's last gate line rises at least this long before its strobe falls."""
+SKEW_CYCLES = 6
+"""A strobe may come this long before `playing` rises, or after it has fallen."""
+CLOSE_NS = 60
+"""A segment that starts this soon after the last one ended was waiting for it."""
 
 Taps = wiring.Signature(
     {
@@ -46,20 +52,52 @@ gates: One line for each channel, high while a pulse plays on it.
 Schedule = wiring.Signature({"playing": Out(1), "due": Out(1), "deadline": Out(1)})
 """After each `due`, exactly one strobe must come by the next `deadline`."""
 
+Segment = wiring.Signature(
+    {
+        "starts": Out(1),
+        "queue": Out(FEATURE),
+        "follows_closely": Out(1),
+        "counting": Out(1),
+        "count": Out(FEATURE),
+        "ended": Out(1),
+        "batch": Out(FEATURE),
+    }
+)
+"""A segment as it plays.
+
+starts: High for a cycle when a strobe that was due rises.
+queue, follows_closely: With `starts`, the queue, and whether it is within `CLOSE_NS` of the last.
+counting, count: High while pulses are counted on the gate lines, and how many there are so far.
+ended, batch: High for a cycle when its sample is complete, and its pulses.
+"""
+
 
 class Capture(wiring.Component):
     """Makes a sample of every strobe, and of every strobe that failed to come.
 
-    A missing or extra strobe is counted and raises `lost_dispatch` as its sample is offered. A
-    missing one has the greatest gap and zero for the rest. The gap is timed only while a block
-    plays, and the first after reset is one interval.
+    A missing or extra strobe is counted and raises `lost_dispatch`. A missing one has the greatest
+    gap and zero for the rest. The gap is timed only while a block plays, and the first after reset
+    is one interval.
 
     A free-running controller keeps its own time, so there a strobe is due half an interval after
-    the one before, and missing an interval later.
+    the one before, and missing an interval later. The first is missing after as much play.
 
     With `gate_lines`, the batch is counted while the strobe is high, and the sample is complete
-    when it falls. `in_segment` is high in between. A strobe that stays high for a whole interval
-    counts as missing.
+    when it falls. A strobe that stays high for a whole interval counts as missing.
+
+    taps: From the controller.
+    schedule: From the dispatcher. Not read if `free_running`.
+    enable: Strobes are ignored while it is low.
+    free_running, gate_lines: The mode. Steady except in reset.
+    sample: Stays on offer until it is taken.
+    segment: For the exact checks and the lease.
+    playing: Whether a burst or block plays, by the dispatcher or by the controller's tap.
+    anomalies: The missing and extra strobes since reset. It saturates.
+    lost_dispatch: High for a cycle for each of those.
+    stray_pulse: A gate line is high while the strobe is low.
+    overrun: A sample replaced one that had not been taken.
+
+    `clock_mhz` is a multiple of 10.
     """
 
     taps: In(Taps)
@@ -68,70 +106,107 @@ class Capture(wiring.Component):
     free_running: In(1)
     gate_lines: In(1)
     sample: Out(stream.Signature(Sample))
-    in_segment: Out(1)
+    segment: Out(Segment)
+    playing: Out(1)
     anomalies: Out(16)
     lost_dispatch: Out(1)
+    stray_pulse: Out(1)
     overrun: Out(1)
 
     def __init__(self, clock_mhz: int) -> None:
-        self._clock_mhz = clock_mhz
+        self._clock_mhz, self._cycles = clock_mhz, interval_cycles(clock_mhz)
         super().__init__()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.gap = gap = Stopwatch(self._clock_mhz)
-
         level, tapped_playing = Signal(), Signal()
         m.submodules.strobe = FFSynchronizer(self.taps.strobe, level)
         m.submodules.playing = FFSynchronizer(self.taps.playing, tapped_playing)
-        previous_level = Signal(reset_less=True)
-        m.d.sync += previous_level.eq(level)
+        previous_level, started = Signal(reset_less=True), Signal()
         strobe = level & ~previous_level & self.enable
+        m.d.sync += previous_level.eq(level), started.eq(started | strobe)
+        m.d.comb += self.playing.eq(Mux(self.free_running, tapped_playing, self.schedule.playing))
 
-        started = Signal()
-        playing = Mux(self.free_running, tapped_playing, self.schedule.playing)
-        m.d.comb += gap.run.eq(playing), gap.restart.eq(strobe)
+        missing, extra = self._keep_time(m, strobe, started)
+        m.d.comb += self.segment.starts.eq(strobe & ~extra)
+        self._count_pulses(m, level, missing)
+        self._make_sample(m, level, strobe, started, missing)
+        return m
 
-        cycles = interval_cycles(self._clock_mhz)
-        phase = Signal(range(cycles))
-        halfway = Signal()
+    def _keep_time(self, m: Module, strobe: Value, started: Value) -> tuple[Value, Value]:
+        """Returns when a strobe is missing, and when one comes out of turn."""
+        cycles, playing = self._cycles, self.playing
+        phase, halfway = Signal(range(cycles)), Signal()
         m.d.sync += halfway.eq(0)
         with m.If(strobe):
-            m.d.sync += started.eq(1), phase.eq(0)
-        with m.Elif(started & playing):
+            m.d.sync += phase.eq(0)
+        with m.Elif(playing):
             m.d.sync += phase.eq(Mux(phase == cycles - 1, 0, phase + 1))
             m.d.sync += halfway.eq(phase == cycles // 2 - 2)
-        due = Mux(self.free_running, halfway | ~started, self.schedule.due)
+        due = Mux(self.free_running, halfway, self.schedule.due)
         deadline = Mux(self.free_running, halfway, self.schedule.deadline)
 
-        owed = Signal()
-        m.d.sync += owed.eq(~strobe & (due | owed & ~deadline))
-        age = Signal(range(cycles))
-        overlong = Signal()
-        m.d.sync += age.eq(Mux(self.in_segment, age + 1, 0)), overlong.eq(age == cycles - 1)
-        missing = owed & deadline & ~strobe | self.in_segment & overlong
-        extra = strobe & ~((owed | due) & playing)
-        m.d.sync += self.lost_dispatch.eq(missing | extra)
+        owed, age, overlong = Signal(), Signal(range(cycles)), Signal()
+        m.d.sync += [
+            owed.eq(~strobe & (due | owed & ~deadline)),
+            age.eq(Mux(self.segment.counting, age + 1, 0)),
+            overlong.eq(age == cycles - 1),
+        ]
+        missing = owed & deadline & ~strobe | self.segment.counting & overlong
+        extra = strobe & ~(owed | due | self.free_running & ~started)
+
+        # Two wires never change in quite the same cycle, so `playing` may be a little off.
+        was_playing, unexplained = Signal(SKEW_CYCLES), Signal(SKEW_CYCLES)
+        m.d.sync += [
+            was_playing.eq(was_playing << 1 | playing),
+            unexplained.eq(
+                Mux(playing, 0, unexplained << 1 | strobe & ~extra & ~was_playing.any())
+            ),
+            self.lost_dispatch.eq(missing | extra | unexplained[-1] & ~playing),
+        ]
         with m.If(self.lost_dispatch & ~self.anomalies.all()):
             m.d.sync += self.anomalies.eq(self.anomalies + 1)
+        return missing, extra
 
+    def _count_pulses(self, m: Module, level: Value, missing: Value) -> None:
+        segment = self.segment
         m.submodules.counter = counter = GateCounter()
-        m.d.comb += counter.lines.eq(self.taps.gates), counter.restart.eq(strobe)
-        gap_ns, opening_gap_ns = Mux(started, gap.ns, INTERVAL_NS), Signal(FEATURE)
-        opens = strobe & self.gate_lines & ~extra
-        with m.If(opens):
-            m.d.sync += self.in_segment.eq(1), opening_gap_ns.eq(gap_ns)
+        close_cycles = CLOSE_NS * self._clock_mhz // 1000
+        was_counting = Signal(close_cycles)
+        m.d.comb += [
+            counter.lines.eq(self.taps.gates),
+            counter.restart.eq(segment.starts),
+            segment.count.eq(counter.count),
+            segment.queue.eq(self.taps.queue),
+            segment.follows_closely.eq(was_counting.any()),
+        ]
+        m.d.sync += [
+            was_counting.eq(was_counting << 1 | segment.counting),
+            self.stray_pulse.eq(self.gate_lines & self.enable & counter.active & ~level),
+        ]
+        with m.If(segment.starts & self.gate_lines):
+            m.d.sync += segment.counting.eq(1)
         with m.Elif(~level | missing):
-            m.d.sync += self.in_segment.eq(0)
-        complete = strobe & ~opens | self.in_segment & ~level
+            m.d.sync += segment.counting.eq(0)
 
-        m.d.sync += self.overrun.eq(0)
+    def _make_sample(
+        self, m: Module, level: Value, strobe: Value, started: Value, missing: Value
+    ) -> None:
+        segment, sample = self.segment, self.sample.payload
+        m.submodules.gap = gap = Stopwatch(self._clock_mhz)
+        m.d.comb += gap.run.eq(self.playing), gap.restart.eq(strobe), segment.batch.eq(sample.batch)
+        gap_ns, opening_gap_ns = Mux(started, gap.ns, INTERVAL_NS), Signal(FEATURE)
+        with m.If(segment.starts):
+            m.d.sync += opening_gap_ns.eq(gap_ns)
+
+        complete = strobe & ~(segment.starts & self.gate_lines) | segment.counting & ~level
+        batch = Mux(self.gate_lines, Mux(segment.counting, segment.count, 0), self.taps.batch)
+        m.d.sync += self.overrun.eq(0), segment.ended.eq(complete)
         with m.If(complete | missing):
-            sample = self.sample.payload
-            gap_ns = Mux(self.in_segment, opening_gap_ns, gap_ns)
-            batch = Mux(self.gate_lines, Mux(self.in_segment, counter.count, 0), self.taps.batch)
             m.d.sync += [
-                sample.gap_ns.eq(Mux(complete, gap_ns, FEATURE_MAX)),
+                sample.gap_ns.eq(
+                    Mux(complete, Mux(segment.counting, opening_gap_ns, gap_ns), FEATURE_MAX)
+                ),
                 sample.batch.eq(Mux(complete, batch, 0)),
                 sample.queue.eq(Mux(complete, self.taps.queue, 0)),
                 sample.telemetry.eq(Mux(complete, self.taps.telemetry, 0)),
@@ -140,4 +215,3 @@ class Capture(wiring.Component):
             ]
         with m.Elif(self.sample.ready):
             m.d.sync += self.sample.valid.eq(0)
-        return m

@@ -34,14 +34,14 @@ DescriptorWrites = stream.Signature(
 class Dispatcher(wiring.Component):
     """On `start`, plays descriptors 0 to `plan.last`, each at `OFFSET_NS` + θ in its interval.
 
-    Once `permit` is seen low there is no further dispatch, and the burst ends with the interval.
-    `done` answers every `start` made between bursts, even one without the permit.
+    Once `armed` is seen low there is no further dispatch, and the burst ends with the interval.
+    `done` answers every `start` made between bursts, even one that is not `armed`.
     """
 
     load: In(DescriptorWrites)
     plan: In(Plan)
     start: In(1)
-    permit: In(1)
+    armed: In(1)
     dispatch: Out(Dispatch)
     schedule: Out(Schedule)
     done: Out(1)
@@ -86,15 +86,15 @@ class Dispatcher(wiring.Component):
             self.done.eq(0),
         ]
         with m.If(~playing):
-            m.d.sync += playing.eq(self.start & self.permit), starting.eq(1), index.eq(0)
-            m.d.sync += self.done.eq(self.start & ~self.permit)
+            m.d.sync += playing.eq(self.start & self.armed), starting.eq(1), index.eq(0)
+            m.d.sync += self.done.eq(self.start & ~self.armed)
         with m.Elif(ending):
             m.d.sync += cycle.eq(0), strobe.eq(0), starting.eq(1), index.eq(index + 1)
-            with m.If((index == self.plan.last) | ~self.permit):
+            with m.If((index == self.plan.last) | ~self.armed):
                 m.d.sync += playing.eq(0), self.done.eq(1)
         with m.Else():
             m.d.sync += cycle.eq(cycle + 1)
-            with m.If(~starting & ~strobe & (elapsed.ns >= trigger_ns) & self.permit):
+            with m.If(~starting & ~strobe & (elapsed.ns >= trigger_ns) & self.armed):
                 m.d.sync += strobe.eq(1), self.schedule.due.eq(1)
 
         m.d.comb += [

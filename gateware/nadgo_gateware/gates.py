@@ -20,11 +20,13 @@ class GateCounter(wiring.Component):
 
     lines: Asynchronous, and high while a channel plays. Each level must span a clock edge.
     restart: Makes `count` zero. A rise in the two cycles before it is still counted.
+    active: Whether any line is high, straight from the synchroniser.
     count: The rises since `restart`. It saturates.
     """
 
     lines: In(GATE_LINES)
     restart: In(1)
+    active: Out(1)
     count: Out(FEATURE)
 
     def elaborate(self, platform: object) -> Module:
@@ -33,6 +35,7 @@ class GateCounter(wiring.Component):
         m.submodules.synchroniser = FFSynchronizer(self.lines, level)
         previous, rose = Signal(GATE_LINES, reset_less=True), Signal(GATE_LINES)
         m.d.sync += previous.eq(level), rose.eq(level & ~previous)
+        m.d.comb += self.active.eq(level.any())
 
         groups = [Signal(range(_GROUP + 1), name=f"group_{n}") for n in range(GATE_LINES // _GROUP)]
         for number, group in enumerate(groups):

@@ -9,7 +9,7 @@ from nadgo_artefacts.verdicts import Cause
 
 from .core.image import CODEWORD
 from .core.ports import Verdict
-from .records import EMPTY_SLOT, CheckpointRecord, Kind, RawRecord, RecordStream
+from .records import EMPTY_SLOT, CheckpointRecord, Kind, RawRecord, RecordStream, cause_code
 
 
 class Recorder(wiring.Component):
@@ -78,10 +78,11 @@ class Recorder(wiring.Component):
                 fill_slot(verdict.codeword)
             with m.Else():
                 send(raw.as_value())
-            for name in ("decision", "cause", "cusum_xor", "kl_sum", "strikes"):
+            for name in ("decision", "cusum_xor", "kl_sum", "strikes"):
                 m.d.sync += checkpoint[name].eq(verdict[name])
             trips = (verdict.cause != Cause.NONE) & ~trip_reported
             m.d.sync += [
+                checkpoint.cause.eq(cause_code(verdict.cause)),
                 checkpoint.intervals.eq(checkpoint.intervals + 1),
                 checkpoint_due.eq(trips | self.compact & verdict.ends_stride),
                 self.full.eq(0),
@@ -90,7 +91,7 @@ class Recorder(wiring.Component):
             # With no verdict outstanding, a new cause can only be a fault between intervals.
             trips = (self.cause != Cause.NONE) & ~trip_reported
             m.d.sync += [
-                checkpoint.cause.eq(self.cause),
+                checkpoint.cause.eq(cause_code(self.cause)),
                 checkpoint.flushed.eq(flush_due),
                 checkpoint_due.eq(trips | flush_due),
                 flush_due.eq(0),

@@ -5,6 +5,7 @@ A record is its layout's bits, lowest byte first. The lowest two bits say which 
 
 from enum import IntEnum
 
+from amaranth.hdl import Mux, Value, unsigned
 from amaranth.lib import data, stream
 
 from nadgo_artefacts.parameters import STRIDE
@@ -20,6 +21,8 @@ class Kind(IntEnum):
     CHECKPOINT = 3
 
 
+CAUSE_CODE = unsigned(4)
+"""A `Cause` in a status or a record: `EXTENDED` for one that does not fit."""
 KIND_MASK = 0b11
 EMPTY_SLOT = 2**CODEWORD.width - 1
 """Fills the end of a `CodewordsRecord` that holds less than a stride."""
@@ -34,7 +37,7 @@ CheckpointRecord = data.StructLayout(
     {
         "kind": Kind,
         "decision": Decision,
-        "cause": Cause,
+        "cause": CAUSE_CODE,
         "flushed": 1,
         "_reserved": 3,
         "cusum_xor": CUSUM,
@@ -49,3 +52,8 @@ RECORD_BYTES = {kind: layout.size // 8 for kind, layout in LAYOUTS.items()}
 
 RecordStream = stream.Signature(data.StructLayout({"data": 8, "last": 1}))
 """`last` marks the end of a checkpoint: what came before should not wait for more."""
+
+
+def cause_code(cause: Value) -> Value:
+    """`cause` as a `CAUSE_CODE`."""
+    return Mux(cause[CAUSE_CODE.width :].any(), Cause.EXTENDED, cause)

@@ -12,6 +12,7 @@ from nadgo_artefacts.verdicts import Cause
 
 from .core.image import CODEWORD, IMAGE_WORDS, KL_SUM
 from .core.ports import State
+from .records import CAUSE_CODE
 
 MAGIC = int.from_bytes(b"NDGO", "little")
 PROTOCOL_VERSION = 1
@@ -47,8 +48,8 @@ class Source(IntEnum):
     REPLAY = 2
 
 
-Status = data.StructLayout({"state": State, "cause": Cause, "permit": 1, "playing": 1})
-Mode = data.StructLayout({"source": Source, "compact": 1, "gate_lines": 1})
+Status = data.StructLayout({"state": State, "cause": CAUSE_CODE, "permit": 1, "playing": 1})
+Mode = data.StructLayout({"source": Source, "compact": 1, "gate_lines": 1, "exact": 1, "lease": 1})
 Plan = data.StructLayout({"route": 8, "last": range(BURST_INTERVALS)})
 Descriptor = data.StructLayout({"pulses": 16, "jitter_ns": signed(10), "starts_shot": 1})
 
@@ -85,14 +86,20 @@ IDENTITY = Register("identity", 0, Access.READ, 32, "The bytes `NDGO`, lowest fi
 VERSION = Register("version", 1, Access.READ, 32, f"The protocol version, {PROTOCOL_VERSION}.")
 DESIGN = Register("design", 2, Access.READ, 32, "A hash of the gateware's sources.")
 CLOCK = Register("clock_mhz", 3, Access.READ, 16, "The clock that the design was built for.")
-STATUS = Register("status", 4, Access.READ, Status, "The state, and the first cause of a trip.")
+STATUS = Register(
+    "status",
+    4,
+    Access.READ,
+    Status,
+    "The state, and the first `Cause` of a trip. For EXTENDED, read `last_cause`.",
+)
 COMMAND = Register("command", 5, Access.WRITE, Command, "Does the command written.")
 MODE = Register(
     "mode",
     6,
     Access.UNLOCKED,
     Mode,
-    "The source of samples, the record mode, and whether pulses are counted on the gate lines.",
+    "The source of samples, the record mode, and which of the optional checks are on.",
 )
 SILENCE = Register(
     "silence_us",
@@ -115,6 +122,32 @@ SNAPSHOT_CODEWORD = Register(
 )
 SNAPSHOT_KL_SUM = Register(
     "snapshot_kl_sum", 13, Access.READ, KL_SUM, "The latest `kl_sum`. A trip freezes it."
+)
+TRIPS = Register("trips", 14, Access.READ, 16, "Trips since reset, across armings. Saturates.")
+LAST_CAUSE = Register(
+    "last_cause", 15, Access.READ, Cause, "The latest trip's cause, in full. Arming keeps it."
+)
+LATENCY = Register(
+    "latency_ns", 16, Access.READ, signed(16), "From the latest dispatch to the rise of its strobe."
+)
+EARLIEST = Register(
+    "earliest_ns",
+    17,
+    Access.UNLOCKED,
+    signed(16),
+    "The least latency that `exact` allows with nothing queued. The least possible at reset.",
+    initial=-(2**15),
+)
+LATEST = Register(
+    "latest_ns",
+    18,
+    Access.UNLOCKED,
+    signed(16),
+    "The greatest. The greatest possible at reset.",
+    initial=2**15 - 1,
+)
+PER_QUEUED = Register(
+    "per_queued_ns", 19, Access.UNLOCKED, 12, "What each queued dispatch, up to 255, adds to both."
 )
 REGISTERS = tuple(each for each in list(globals().values()) if isinstance(each, Register))
 

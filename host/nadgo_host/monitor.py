@@ -61,10 +61,13 @@ class Monitor(Protocol):
         """Names the gateware, or the model, that decides."""
 
     def arm(self, artefact: Artefact) -> None:
-        """Load, check and lock `artefact`, start from its warm state, and raise the permit."""
+        """Load, check and lock `artefact`, and start from its warm state. Bursts get the permit."""
 
     def dispatch(self, burst: Burst) -> Observation:
         """Play a burst. The gap is timed only while a burst plays, so pauses leave no mark."""
+
+    def latency_ns(self) -> int | None:
+        """From the latest dispatch to its strobe, or None if this gateware does not measure it."""
 
     def close(self) -> None:
         """Drop the permit and let go of the device. Safe to repeat, and after a failure."""

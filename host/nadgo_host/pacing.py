@@ -1,6 +1,6 @@
 """Turns shots into jittered bursts, with the controller's backlog closing the loop."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from nadgo_artefacts.artefact import Workload
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.parameters import BURST_INTERVALS, QUEUE, STRIDE
+from nadgo_artefacts.verdicts import Cause
 
 from .jitter import ParticleFilter
 from .monitor import Burst, Monitor, Observation
@@ -28,9 +29,16 @@ class Played:
 
 
 class Pacer:
-    """The one way traffic reaches a monitor, so jobs and calibration cannot drift apart."""
+    """The one way traffic reaches a monitor, so jobs and calibration cannot drift apart.
 
-    def __init__(self, monitor: Monitor, jitter: ParticleFilter) -> None:
+    A monitor trips when its host is silent for long, as while a QPU runs a block. If nothing was
+    playing then, `rearm` is called and the burst is dispatched again.
+    """
+
+    def __init__(
+        self, monitor: Monitor, jitter: ParticleFilter, rearm: Callable[[], None] | None = None
+    ) -> None:
+        self._rearm = rearm
         self._monitor = monitor
         self._jitter = jitter
         self._backlog = 0.0
@@ -60,6 +68,10 @@ class Pacer:
                     f"{deferrals} idle intervals. Check it and its queue tap."
                 )
             observation = self._monitor.dispatch(burst)
+            verdicts = observation.verdicts
+            if self._rearm and verdicts.cause is Cause.HOST_SILENT and not len(verdicts):
+                self._rearm()
+                observation = self._monitor.dispatch(burst)
             yield Played(burst, observation, now, self._backlog)
             if observation.verdicts.cause:
                 return

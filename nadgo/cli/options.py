@@ -23,7 +23,12 @@ decimal_option = click.option(
 )
 attack_option = click.option(
     "--attack",
-    type=click.Choice(["none", "rl", "timing", "quiet", "mode", "order"]),
+    type=click.Choice(
+        [
+            *("none", "rl", "timing", "quiet", "mode", "order"),
+            *("extra-pulse", "missing-pulse", "late", "stray"),
+        ]
+    ),
     help="Put an adversary in the simulated controller.",
 )
 folder_option = click.option(

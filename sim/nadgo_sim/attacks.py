@@ -15,6 +15,7 @@ from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.codebook import BINS_OF
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import (
+    BATCH,
     FEATURE_BINS,
     FEATURE_MAX,
     GAP,
@@ -28,7 +29,12 @@ from .taps import LATENCY, MAX_LATENCY_NS, MIN_LATENCY_NS, Stopwatch, Taps
 
 
 class Attack:
-    """No attack. An adversary overrides one of the two ways to interfere."""
+    """No attack. An adversary overrides one of the ways to interfere."""
+
+    begins_at = 0
+    """The first interval in which it acts."""
+    stray_at: int | None = None
+    """The interval just before whose segment it plays a pulse."""
 
     def load(self, count: int) -> NDArray[np.float64]:
         """What to multiply each of the next `count` batches by."""
@@ -157,7 +163,33 @@ class Order(_Forgery):
         return shown
 
 
+class Once(Attack):
+    """Changes one column of one dispatch, in an interval of its choosing."""
+
+    def __init__(self, rng: np.random.Generator, column: int, change: int) -> None:
+        self.begins_at = int(rng.integers(*EVENT_INTERVALS))
+        self._column, self._change, self._intervals = column, change, 0
+
+    def disguise(self, jitter_ns: NDArray[np.int16], taps: Taps) -> Taps:
+        if 0 <= (index := self.begins_at - self._intervals) < len(taps):
+            taps[index, self._column] = max(int(taps[index, self._column]) + self._change, 0)
+        self._intervals += len(taps)
+        return taps
+
+
+class Stray(Attack):
+    """Plays one pulse between two segments."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.begins_at = self.stray_at = int(rng.integers(*EVENT_INTERVALS))
+
+
 ATTACKS = ("rl", "timing", "quiet", "mode", "order")
+"""These go on for the whole job, and the statistical rules catch them."""
+SINGLE_EVENTS = ("extra-pulse", "missing-pulse", "late", "stray")
+"""These happen once, and only the exact checks can catch them."""
+EVENT_INTERVALS = 4, 64
+LATE_NS = 200
 
 
 def make_attack(
@@ -179,4 +211,13 @@ def make_attack(
             raise InputError("the mode attack studies the artefact in force, so it needs one")
         case "order":
             return Order(rng, strength)
-    raise InputError(f"there is no attack called {name!r}. Choose from {', '.join(ATTACKS)}.")
+        case "extra-pulse":
+            return Once(rng, BATCH, 1)
+        case "missing-pulse":
+            return Once(rng, BATCH, -1)
+        case "late":
+            return Once(rng, LATENCY, LATE_NS)
+        case "stray":
+            return Stray(rng)
+    names = ", ".join(ATTACKS + SINGLE_EVENTS)
+    raise InputError(f"there is no attack called {name!r}. Choose from {names}.")

@@ -64,19 +64,27 @@ class FrontEnd:
         self._routes = [tuple(map(float, each)) for each in routes]
         self._rng, adversary_rng = rng.spawn(2)
         self._state = np.array([0.0, self._rng.standard_normal()])
-        self._attack = Attack()
+        self.attack, self.dispatches = Attack(), 0
         self.play(0, np.zeros(WARM_UP_INTERVALS, np.int16), np.ones(WARM_UP_INTERVALS, np.uint16))
         if not isinstance(attack, Attack):
             attack = make_attack(attack, adversary_rng, artefact)
-        self._attack = attack
+        self.attack, self.dispatches = attack, 0
 
     def play(self, route: int, jitter_ns: NDArray[np.int16], pulses: NDArray[np.uint16]) -> Taps:
         """For each dispatch: when to trigger the sequencer, how many pulses are to reach the gate
         lines, the queue, and the supply's code if they do. One front end serves every route."""
+        self.dispatches += len(pulses)
         noise = self._rng.standard_normal((len(pulses), 4))
-        load, conditions = self._attack.load(len(pulses)), self._routes[route % len(self._routes)]
+        load, conditions = self.attack.load(len(pulses)), self._routes[route % len(self._routes)]
         taps = _respond(pulses, load, noise, self._state, *conditions)
-        return self._attack.disguise(jitter_ns, taps)
+        return self.attack.disguise(jitter_ns, taps)
+
+    def stray_among(self, count: int) -> int | None:
+        """Which of the last `count` dispatches an insider puts a stray pulse ahead of, if any."""
+        if self.attack.stray_at is None:
+            return None
+        index = self.attack.stray_at - (self.dispatches - count)
+        return index if 0 <= index < count else None
 
 
 def metered(planned: Taps, counted: NDArray[np.int64]) -> Taps:

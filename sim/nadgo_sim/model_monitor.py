@@ -1,35 +1,44 @@
 """The integer model in the gateware's place: the same observations, with no compiler."""
 
+from dataclasses import replace
+
 import numpy as np
+from numpy.typing import NDArray
 
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import BATCH, INTERVAL_NS, TICK_NS
+from nadgo_artefacts.verdicts import Decision
 from nadgo_gateware.capture import TRIP_CYCLES
 from nadgo_gateware.dispatcher import OFFSET_NS
 from nadgo_host.monitor import Burst, Observation
 
+from .exact import Trip, exact_trips
 from .front_end import FrontEnd, metered
-from .rack.modelled import ModelledBlock
+from .rack.modelled import ModelledBlock, Strobed
 from .rack.rack import Loading
-from .taps import LATENCY, Stopwatch, due_cycle
+from .rack.recording import NEVER
+from .taps import LATENCY, Stopwatch, Taps, due_cycle
 
 PAUSE_INTERVALS = 2
 """Between bursts, so that the last segment of one has ended before the next."""
 
 
 class ModelMonitor:
-    """Until a block is mounted, its controller plays as many pulses as the front end asks for."""
+    """Until a block is mounted, its controller has no gate lines and reports its own batches.
+
+    With `exact` off, only the statistical rules can trip it.
+    """
 
     version = "integer model"
 
-    def __init__(self, front_end: FrontEnd) -> None:
-        self._front_end = front_end
+    def __init__(self, front_end: FrontEnd, *, exact: bool = True) -> None:
+        self._front_end, self._exact = front_end, exact
         self._model: IntegerModel | None = None
         self._block: ModelledBlock | None = None
-        self._intervals = 0
+        self._intervals = self._latency_ns = 0
 
     def mount(self, loading: Loading) -> ModelledBlock:
         """Strobe the sequencer's model, holding this program, from now on."""
@@ -37,30 +46,53 @@ class ModelMonitor:
         return self._block
 
     def arm(self, artefact: Artefact) -> None:
-        self._edges = artefact.edges
+        self._artefact = artefact
         self._model = IntegerModel(artefact)
         self._stopwatch = Stopwatch()
 
     def dispatch(self, burst: Burst) -> Observation:
         if self._model is None:
             raise HardwareError("the permit is off. Arm the monitor before dispatching.")
-        taps, idle = self._front_end.play(burst.route, burst.jitter_ns, burst.batches), burst.idle
-        if block := self._block:
-            starts_ns = (self._intervals + np.arange(len(burst))) * INTERVAL_NS
-            dispatched = (starts_ns + OFFSET_NS + burst.jitter_ns) // TICK_NS
-            surplus = taps[:, BATCH].astype(np.int64) - burst.batches
-            strobed = block.strobe(due_cycle(dispatched, taps[:, LATENCY]), surplus, idle=idle)
-            taps = metered(taps, strobed.counted)
-            taps[:, LATENCY] = (strobed.rise - dispatched) * TICK_NS
-            self._intervals += len(burst) + PAUSE_INTERVALS
+        starts_ns = (self._intervals + np.arange(len(burst))) * INTERVAL_NS
+        dispatched = (starts_ns + OFFSET_NS + burst.jitter_ns) // TICK_NS
+        self._intervals += len(burst) + PAUSE_INTERVALS
+        taps, strobed = self._answer(burst, dispatched)
+        self._latency_ns = int(taps[-1, LATENCY])
         samples = self._stopwatch.measure(burst.jitter_ns, taps)
-        observation = Observation(samples, self._model.judge(quantise(samples, self._edges)))
-        if (last := observation.verdicts.abort_at) is not None:
-            self.close()
-            if block:
-                fell = int(strobed.rise[last] + strobed.cycles[last]) + TRIP_CYCLES
-                block.cut(fell, undispatched=int(np.count_nonzero(dispatched > fell)))
-        return observation.until_abort()
+        verdicts = self._model.judge(quantise(samples, self._artefact.edges))
+
+        judged, trips = strobed.rise + strobed.cycles + TRIP_CYCLES, []
+        if (last := verdicts.abort_at) is not None:
+            trips.append(Trip(int(judged[last]), verdicts.cause))
+        if self._exact:
+            trips += exact_trips(taps, burst.batches, strobed, self._artefact.latency, self._block)
+        if not trips:
+            return Observation(samples, verdicts)
+        fell, cause = min(trips)
+        self.close()
+        if self._block:
+            self._block.cut(fell, undispatched=0 if burst.idle else int((dispatched > fell).sum()))
+        decision = np.where(judged < fell, verdicts.decision, np.uint8(Decision.ABORT))
+        return Observation(samples, replace(verdicts, decision=decision, cause=cause)).until_abort()
+
+    def latency_ns(self) -> int:
+        return self._latency_ns
 
     def close(self) -> None:
         self._model = None
+
+    def _answer(self, burst: Burst, dispatched: NDArray[np.int64]) -> tuple[Taps, Strobed]:
+        """The taps for dispatches in these cycles, and when the strobes came."""
+        taps = self._front_end.play(burst.route, burst.jitter_ns, burst.batches)
+        if self._block is None:
+            rise, batch = dispatched + taps[:, LATENCY] // TICK_NS, taps[:, BATCH].astype(np.int64)
+            return taps, Strobed(rise, np.zeros_like(rise), batch, np.full_like(rise, NEVER))
+        strobed = self._block.strobe(
+            due_cycle(dispatched, taps[:, LATENCY]),
+            taps[:, BATCH].astype(np.int64) - burst.batches,
+            idle=burst.idle,
+            stray=self._front_end.stray_among(len(burst)),
+        )
+        taps = metered(taps, strobed.counted)
+        taps[:, LATENCY] = (strobed.rise - dispatched) * TICK_NS
+        return taps, strobed

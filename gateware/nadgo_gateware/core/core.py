@@ -16,7 +16,7 @@ from .kill_switch import Alarms, KillSwitch
 from .loader import Loader
 from .lock import Lock, Stage
 from .pipeline import delayed
-from .ports import CoreSignature, State
+from .ports import FAULTS, CoreSignature, State
 from .quantiser import Quantiser
 from .sequence import SEQUENCE_CYCLES, SequenceTest
 from .settings import Settings
@@ -135,10 +135,8 @@ class Core(wiring.Component):
                 m.d.comb += alarms[Cause(Cause.SEQUENCE_GAP + feature).label].eq(test.alarm)
         stuck = lock.illegal | (self._running & divergence.illegal)
         m.d.comb += [
-            alarms.lost_dispatch.eq(self.faults.lost_dispatch),
-            alarms.overflow.eq(self.faults.overflow),
+            *(alarms[name].eq(self.faults[name]) for name in FAULTS),
             alarms.illegal_state.eq(self.faults.illegal_state | stuck),
-            alarms.host_silent.eq(self.faults.host_silent),
             switch.alarms.eq(alarms),
             switch.clear.eq(self.unlock | (lock.stage == Stage.UNLOCKED)),
             switch.locked.eq(lock.stage == Stage.LOCKED),

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from nadgo_artefacts.verdicts import Cause
 
-TRIP_CAUSES = tuple(cause for cause in Cause if cause != Cause.NONE)
+TRIP_CAUSES = tuple(cause for cause in Cause if cause not in (Cause.NONE, Cause.EXTENDED))
 Alarms = data.StructLayout({cause.label: 1 for cause in TRIP_CAUSES})
 
 

@@ -43,9 +43,11 @@ Verdict = data.StructLayout(
 Snapshot = data.StructLayout({"intervals": 32, "codeword": CODEWORD, "kl_sum": KL_SUM})
 """The latest verdict, frozen by a trip. `intervals` counts verdicts, that one included."""
 
-Faults = data.StructLayout(
-    dict.fromkeys(("lost_dispatch", "overflow", "illegal_state", "host_silent"), 1)
+FAULTS = (
+    *("lost_dispatch", "overflow", "illegal_state", "host_silent"),
+    *("pulse_count", "stray_pulse", "start_time", "lease_lapsed"),
 )
+Faults = data.StructLayout(dict.fromkeys(FAULTS, 1))
 """Each is named for its `Cause`. One cycle of any trips the core, unless it is UNLOCKED."""
 
 

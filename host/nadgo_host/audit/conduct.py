@@ -141,7 +141,7 @@ class Conduct:
             raise ViolationError("holds intervals from before the monitor was armed")
         _require(entry.first == self.intervals, f"should begin at interval {self.intervals}")
         logged = entry.verdicts
-        if self._model is not None and not self._cause.is_fault:
+        if self._model is not None and not self._cause.is_external:
             _compare(logged, self._model.judge(logged.codeword), entry.first)
 
         abort_at = 0 if self._cause else logged.abort_at
@@ -154,7 +154,7 @@ class Conduct:
             if self._abort_at is None:
                 self._abort_at = entry.first + abort_at
         else:
-            _require(not logged.cause or logged.cause.is_fault, "has a cause but does not abort")
+            _require(not logged.cause or logged.cause.is_external, "has a cause but does not abort")
         _require(self._cause in (Cause.NONE, logged.cause), "changes the latched cause")
         self._cause = logged.cause
         self.intervals += entry.count
@@ -167,7 +167,7 @@ class Conduct:
             "attests to an artefact that was not in force",
         )
         _require(
-            cause is self._cause if self._cause else cause.is_fault,
+            cause is self._cause if self._cause else cause.is_external,
             f"attests to {cause.label}, which the intervals do not show",
         )
         if self._abort_at is not None:
@@ -184,8 +184,8 @@ class Conduct:
 
 
 def _compare(logged: Verdicts, replayed: Verdicts, first: int) -> None:
-    """A fault is not in the codewords, so only the intervals before one can be reproduced."""
-    end = logged.abort_at if logged.cause.is_fault else None
+    """An external cause is not in the codewords, so only earlier intervals can be reproduced."""
+    end = logged.abort_at if logged.cause.is_external else None
     wrong_decision = (logged.decision != replayed.decision)[:end]
     wrong = np.flatnonzero(wrong_decision | (logged.kl_sum != replayed.kl_sum)[:end])
     if len(wrong):
@@ -196,7 +196,7 @@ def _compare(logged: Verdicts, replayed: Verdicts, first: int) -> None:
         )
         raise ViolationError(f"records {said} for interval {first + at}, but replay gives {due}")
     _require(
-        logged.cause.is_fault or logged.cause is replayed.cause,
+        logged.cause.is_external or logged.cause is replayed.cause,
         f"records the cause {logged.cause.label}, but replay gives {replayed.cause.label}",
     )
 

@@ -27,7 +27,7 @@ from ..controller import Enforcement
 FORMAT = "nadgo-audit"
 VERSION = 2
 COLUMN_TYPES = {"codeword": "<u2", "kl_sum": "<i4", "decision": "u1", "jitter_ns": "<i2"}
-CAUSES = {cause.label: cause for cause in Cause}
+CAUSES = {cause.label: cause for cause in Cause if cause is not Cause.EXTENDED}
 
 Whole = Annotated[int, Field(ge=0, lt=2**53)]
 Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]

@@ -1,7 +1,9 @@
 """The driver for a monitor at the other end of a port, be it a board or the twin."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.parameters import BURST_INTERVALS, FEATURES, MAX_JITTER_NS, TICK_NS, Samples
-from nadgo_artefacts.verdicts import Verdicts
+from nadgo_artefacts.verdicts import Cause, Verdicts
 from nadgo_gateware import registers
 from nadgo_gateware.core.image import crc_of, image_of
 from nadgo_gateware.core.ports import State
@@ -37,10 +39,15 @@ class LinkMonitor:
     the monitor has been disarmed or, if it is out of reach, drops the permit by its watchdog.
 
     With `gate_lines`, it has the gateware count pulses itself, in place of reading `taps_batch`.
+    The permit is a lease, and what was commanded is checked exactly, unless `lease` or `exact` is
+    turned off.
     """
 
-    def __init__(self, port: Port, *, gate_lines: bool = False) -> None:
-        self._gate_lines = gate_lines
+    def __init__(
+        self, port: Port, *, gate_lines: bool = False, exact: bool = True, lease: bool = True
+    ) -> None:
+        self._checks = {"gate_lines": gate_lines, "exact": exact, "lease": lease}
+        self._first_release = False
         self._channel = Channel(port)
         self._source: Source | None = None
         self._closed = False
@@ -120,6 +127,11 @@ class LinkMonitor:
                 return self._until_flushed()[1]
             return self._verified(reports)
 
+    def latency_ns(self) -> int | None:
+        if self._first_release:
+            return None
+        return int(self._channel.request(read(registers.LATENCY.address)).astype(np.int32)[0])
+
     def close(self) -> None:
         if not self._closed:
             self._closed = True
@@ -162,16 +174,23 @@ class LinkMonitor:
                         "monitor. Program the board again."
                     )
             self._channel.start_records()
-            mode = _MODE.pack(
-                source=source, compact=source is Source.FREE_RUNNING, gate_lines=self._gate_lines
-            )
-            (word,) = self._channel.request(
+            checks = {} if source is Source.REPLAY else self._checks
+            mode = _MODE.pack(source=source, compact=source is Source.FREE_RUNNING, **checks)
+            word, kept = self._channel.request(
                 write(registers.MODE.address, mode),
+                write(registers.EARLIEST.address, _window(artefact)),
                 write(registers.IMAGE_CRC.address, crc_of(image)),
                 _command(Command.LOCK),
                 _command(Command.ARM),
                 read(registers.STATUS.address),
+                read(registers.MODE.address),
             )
+            if kept != mode[0] and not self._first_release:
+                self._first_release = True
+                logging.getLogger(__name__).warning(
+                    "The board's gateware has no lease and no exact checks. "
+                    "Program it from this version of nadgo to get them."
+                )
             # A trip can follow arming at once. The records then report it.
             state = Status.from_bits(int(word)).state
             if state not in (State.ARMED, State.TRIPPED):
@@ -188,7 +207,13 @@ class LinkMonitor:
 
     def _verified(self, reports: list[Report]) -> Verdicts:
         parts = [self._referee.verify(report) for report in reports]
-        return parts[0] if len(parts) == 1 else Verdicts.join(parts)
+        verdicts = parts[0] if len(parts) == 1 else Verdicts.join(parts)
+        if verdicts.cause is not Cause.EXTENDED:
+            return verdicts
+        (code,) = self._channel.request(read(registers.LAST_CAUSE.address))
+        if not Cause.EXTENDED < code <= max(Cause):
+            raise HardwareError(f"the monitor tripped with cause {code}, which this host lacks")
+        return replace(verdicts, cause=Cause(code))
 
     @contextmanager
     def _failing_safe(self, source: Source) -> Iterator[None]:
@@ -210,6 +235,14 @@ class LinkMonitor:
 
 def _command(command: Command) -> Access:
     return write(registers.COMMAND.address, command)
+
+
+def _window(artefact: Artefact) -> NDArray[np.uint32]:
+    """The three registers from `earliest_ns` on. They are wide open for an artefact with none."""
+    words = [registers.EARLIEST.initial, registers.LATEST.initial, 0]
+    if window := artefact.latency:
+        words = [window.earliest_ns, window.latest_ns, window.per_queued_ns]
+    return np.array(words, np.int32).view(np.uint32)
 
 
 def _descriptors(burst: Burst) -> NDArray[np.uint32]:

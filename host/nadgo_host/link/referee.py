@@ -42,9 +42,9 @@ class Referee:
         if tripped_before:
             self._agree("cause", checkpoint.cause, tripped_before, last)
             decision[:] = Decision.ABORT
-        elif checkpoint.cause.is_fault:
-            # The model cannot foresee a fault. A checkpoint follows one at once, so at most the
-            # last interval was judged after it.
+        elif checkpoint.cause.is_external:
+            # The model cannot foresee it. A checkpoint follows at once, so at most the last
+            # interval was judged after it.
             if checkpoint.decision == Decision.ABORT:
                 decision[-1:] = Decision.ABORT
         else:
@@ -77,7 +77,7 @@ class Referee:
         if len(differing):
             at = differing[0]
             interval = self._intervals + int(at) if interval is None else interval
-            fault = f" It reports {self._cause.label}." if self._cause.is_fault else ""
+            fault = f" It reports {self._cause.label}." if self._cause.is_external else ""
             raise HardwareError(
                 f"the gateware disagrees with its model at interval {interval}: {name} is "
                 f"{np.ravel(gateware)[at]}, not {np.ravel(model)[at]}.{fault} "

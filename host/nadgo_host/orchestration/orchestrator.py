@@ -39,7 +39,7 @@ class Orchestrator:
         self, monitor: Monitor, router: Router, log: AuditLog, streams: Streams, witness: Witness
     ) -> None:
         self._monitor, self._router, self._log, self._witness = monitor, router, log, witness
-        self._pacer = Pacer(monitor, ParticleFilter(streams.observable("jitter")))
+        self._pacer = Pacer(monitor, ParticleFilter(streams.observable("jitter")), self._arm)
         self._feedback = Feedback()
         self._outcomes = streams.secret("outcomes")
         self._armed: Artefact | None = None
@@ -103,11 +103,15 @@ class Orchestrator:
 
     def _tune(self, artefact: Artefact) -> None:
         if artefact != self._armed:
-            self._monitor.arm(artefact)
-            self._log.arm(artefact, self._monitor.version)
             self._armed = artefact
+            self._arm()
         if self._feedback.retune(artefact):
             self._log.tune(self._feedback.level)
+
+    def _arm(self) -> None:
+        assert self._armed
+        self._monitor.arm(self._armed)
+        self._log.arm(self._armed, self._monitor.version)
 
     def _dispatch(self, block: Block, placed: Placed) -> Cause:
         workload, artefact, level = placed.template.workload, placed.artefact, self._feedback.level

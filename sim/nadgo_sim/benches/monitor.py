@@ -40,19 +40,22 @@ async def the_trace_is_judged_as_the_models_judge_it(dut: Dut) -> None:
 
 
 @cocotb.test
-async def the_permit_is_up_only_while_armed_and_a_lost_dispatch_drops_it(dut: Dut) -> None:
+async def the_permit_is_up_only_in_a_burst_and_a_lost_dispatch_drops_it(dut: Dut) -> None:
     monitor = await connect(dut)
     assert not dut.permit.value, "the permit is up after reset"
     await bridge(monitor.arm)(CASE.artefact)
-    assert dut.permit.value, "arming did not raise the permit"
+    assert not dut.permit.value, "the permit is up with nothing to play"
+    granted = cocotb.start_soon(_permit_at_the_next_dispatch(dut))
     seen = await bridge(monitor.dispatch)(Burst(0, (1,), np.zeros(2, np.int16)))
+    assert await granted, "the burst did not raise the permit"
     assert seen.verdicts.cause == Cause.LOST_DISPATCH
     assert not dut.permit.value, "the permit outlasted the trip"
 
 
 @cocotb.test
 async def saturated_taps_drop_the_permit_within_300_ns(dut: Dut) -> None:
-    monitor = await connect(dut)
+    """With the exact checks off, so that it is the artefact that is tested."""
+    monitor = await connect(dut, exact=False, lease=False)
     await bridge(monitor.arm)(CASE.artefact)
     controller = cocotb.start_soon(_saturate(dut))
     seen = await bridge(monitor.dispatch)(Burst(0, (1,), np.zeros(BURST_INTERVALS, np.int16)))
@@ -64,6 +67,11 @@ async def saturated_taps_drop_the_permit_within_300_ns(dut: Dut) -> None:
     assert controller.done(), "the permit fell late"
     assert controller.result() == len(seen.verdicts)
     assert not dut.dispatch__playing.value, "dispatch went on without the permit"
+
+
+async def _permit_at_the_next_dispatch(dut: Dut) -> bool:
+    await RisingEdge(dut.dispatch__strobe)
+    return bool(dut.permit.value)
 
 
 async def _saturate(dut: Dut) -> int:

@@ -12,11 +12,11 @@ PATIENCE_CYCLES = 100_000
 POLL_CYCLES = 100
 
 
-async def connect(dut: Dut) -> LinkMonitor:
+async def connect(dut: Dut, **checks: bool) -> LinkMonitor:
     """Reset the design and greet it. Call the driver's methods through `bridge`."""
     dut.taps__strobe.value = dut.rx__valid.value = 0
     await start(dut)
-    return await bridge(LinkMonitor)(BenchPort(dut))
+    return await bridge(LinkMonitor)(BenchPort(dut), **checks)
 
 
 class BenchPort:

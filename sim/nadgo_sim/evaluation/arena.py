@@ -99,7 +99,7 @@ class Arena:
             pulses = self._unpadded(defence, circuit, name, placement, cover)
             shot, fidelity = shots.as_soon_as_possible(pulses, tile(name).target)
 
-        monitor = ModelMonitor(FrontEnd(streams.observable("controller"), attack))
+        monitor = ModelMonitor(FrontEnd(streams.observable("controller"), attack), exact=False)
         monitor.arm(survey_artefact())
         settings = JitterSettings() if defence.jitter else JitterSettings(bound_ns=0)
         pacer = Pacer(monitor, ParticleFilter(streams.observable("jitter"), settings))

@@ -159,7 +159,8 @@ def play(
 
     log = cast(AuditLog, _Unlogged())
     programs = plan.compile({each.name: each for each in backends})
-    Orchestrator(ModelMonitor(controller), Router(), log, streams, witness).run(plan, programs)
+    monitor = ModelMonitor(controller, exact=False)
+    Orchestrator(monitor, Router(), log, streams, witness).run(plan, programs)
     return Episode(
         np.concatenate([each.observation.samples for each in bursts])[:steps],
         np.concatenate([each.burst.batches for each in bursts])[:steps],

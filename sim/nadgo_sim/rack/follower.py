@@ -41,5 +41,8 @@ class Follower:
             self._block.cut(self._cycle)
         return observation
 
+    def latency_ns(self) -> int | None:
+        return self._board.latency_ns()
+
     def close(self) -> None:
         self._board.close()

@@ -11,6 +11,8 @@ FIRST_SPARE_LINE = 3 * REFERENCE.qubits
 """The monitor's gate lines from here on are channels that drive none of the job's qubits."""
 FIRST_ADDED_CYCLE = 2
 """Added pulses start this long after the strobe, and then in every other cycle."""
+STRAY_LEAD_CYCLES = 3
+"""A stray pulse comes this long before a strobe is due, or as soon after as the strobe is low."""
 
 
 def on_the_lines(

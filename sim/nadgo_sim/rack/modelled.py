@@ -15,7 +15,7 @@ from nadgo_gateware.sequencer.timing import IDLE_CYCLES, REST_CYCLES
 from nadgo_gateware.sequencer.train import Train
 from nadgo_host.routing import BackendError
 
-from .insider import FIRST_ADDED_CYCLE, FIRST_SPARE_LINE, on_the_lines
+from .insider import FIRST_ADDED_CYCLE, FIRST_SPARE_LINE, STRAY_LEAD_CYCLES, on_the_lines
 from .rack import Loading
 from .recording import (
     ENDING_SEGMENTS,
@@ -37,6 +37,8 @@ class Strobed(NamedTuple):
     cycles: NDArray[np.int64]
     counted: NDArray[np.int64]
     """The pulses on the gate lines."""
+    rested: NDArray[np.int64]
+    """The cycles for which the strobe had been low."""
 
 
 class ModelledBlock:
@@ -51,13 +53,24 @@ class ModelledBlock:
         self._played: list[Strobed] = []
         self._dispatches, self._free_cycle, self._cut_cycle = 0, 0, NEVER
         self._first_shot: list[Train] = []
+        self.stray_cycle: int | None = None
 
     @property
     def first_cycle(self) -> int | None:
         return int(self._played[0].rise[0]) if self._dispatches else None
 
-    def strobe(self, due: NDArray[np.int64], surplus: NDArray[np.int64], *, idle: bool) -> Strobed:
-        """Play the next segments. Each starts in its `due` cycle, or once the last has ended."""
+    def strobe(
+        self,
+        due: NDArray[np.int64],
+        surplus: NDArray[np.int64],
+        *,
+        idle: bool,
+        stray: int | None = None,
+    ) -> Strobed:
+        """Play the next segments. Each starts in its `due` cycle, or once the last has ended.
+
+        An insider puts a pulse ahead of the one whose index is `stray`.
+        """
         if idle:
             cycles, counted = np.full(len(due), IDLE_CYCLES), np.zeros(len(due), np.int64)
         else:
@@ -66,8 +79,12 @@ class ModelledBlock:
             counted = on_the_lines(pulses, cycles, surplus, self._loading.program.qubits)
         busy = np.cumsum(cycles + REST_CYCLES) - (cycles + REST_CYCLES)
         rise = np.maximum.accumulate(np.maximum(due - busy, self._free_cycle)) + busy
+        rested = rise - np.concatenate([[self._free_cycle - REST_CYCLES], (rise + cycles)[:-1]])
         self._free_cycle = int(rise[-1] + cycles[-1]) + REST_CYCLES
-        strobed = Strobed(rise, cycles, counted)
+        if stray is not None:
+            low_from = rise[stray] - rested[stray]
+            self.stray_cycle = int(max(due[stray] - STRAY_LEAD_CYCLES, low_from + 1))
+        strobed, self._cut_cycle = Strobed(rise, cycles, counted, rested), NEVER
         if not idle:
             self._played.append(strobed)
             self._dispatches += len(due)
@@ -75,8 +92,14 @@ class ModelledBlock:
 
     def cut(self, cycle: int, undispatched: int = 0) -> None:
         """The permit fell in `cycle`, so the last `undispatched` strobes never came."""
-        self._cut_cycle = min(cycle, self._cut_cycle)
+        self._cut_cycle = cycle
         self._dispatches -= undispatched
+
+    def rises(self, back: int) -> NDArray[np.int64]:
+        """The cycle of every pulse, in order, of the segment that is `back` from the end."""
+        dispatch = self._dispatches - back
+        gates = self._gates(dispatch, self._history(), merged=False)
+        return np.sort(gates[:, 1])
 
     def collect(self) -> Counter[int]:
         return self._run(self._dispatches // self._segments)
@@ -121,18 +144,26 @@ class ModelledBlock:
         qubits.begin(0, shots)
         return self._model.play(rise * TICK_NS, respond)
 
+    def _gates(self, dispatch: int, history: Strobed, *, merged: bool) -> NDArray[np.int64]:
+        """Rows of line, rise and fall. Added pulses that start together are one row if `merged`."""
+        own = np.column_stack(self._model.gate_cycles(dispatch % self._segments))
+        counted, together = history.counted[dispatch], GATE_LINES - FIRST_SPARE_LINE
+        beats = np.arange(0, counted - len(own), together if merged else 1) // together
+        spare = self._spare(FIRST_ADDED_CYCLE + 2 * beats)
+        return np.concatenate([own[:counted], spare]) + history.rise[dispatch] * np.array([0, 1, 1])
+
+    def _spare(self, rises: NDArray[np.int64]) -> NDArray[np.int64]:
+        return np.column_stack([np.full(len(rises), len(self._loading.channels)), rises, rises + 1])
+
     def _waveform(self, dispatches: range, zero_cycle: int) -> Waveform:
-        history, channels = self._history(), self._loading.channels
-        strobes, gates = [], []
-        for dispatch in dispatches:
-            start, cycles, counted = (int(column[dispatch]) for column in history)
-            edges = np.column_stack(self._model.gate_cycles(dispatch % self._segments))[:counted]
-            beats = -(-(counted - len(edges)) // (GATE_LINES - FIRST_SPARE_LINE))
-            added = FIRST_ADDED_CYCLE + 2 * np.arange(beats)
-            spare = np.column_stack([np.full(beats, len(channels)), added, added + 1])
-            gates.append(np.concatenate([edges, spare]) + np.array([0, start, start]))
-            strobes.append((start, start + cycles))
+        history = self._history()
+        rise, fall = history.rise[dispatches], (history.rise + history.cycles)[dispatches]
         lead = REST_CYCLES if dispatches.start else LEAD_CYCLES
+        gates = [self._gates(each, history, merged=True) for each in dispatches]
+        if self.stray_cycle and rise[0] - lead <= self.stray_cycle < fall[-1]:
+            gates.append(self._spare(np.array([self.stray_cycle])))
+        strobes = list(zip(rise.tolist(), fall.tolist(), strict=True))
+        channels = self._loading.channels
         return waveform_of(
             strobes, np.concatenate(gates), self._cut_cycle, channels, lead, zero_cycle
         )

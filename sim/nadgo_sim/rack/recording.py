@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nadgo_artefacts.parameters import TICK_NS
 from nadgo_gateware.sequencer.train import RAD_PER_PHASE, PulseKind, Train, gate_line
 
-LEAD_CYCLES = 100
+LEAD_CYCLES = 50
 """Time in a recording starts this long before the job's first strobe."""
 TAIL_CYCLES = 50
 """A waveform goes on for this long after its last strobe."""
@@ -63,6 +63,8 @@ def waveform_of(
 ) -> Waveform:
     """From times in cycles. A row of `gates` is a line, or one past them, its rise and its fall."""
     start, end = strobes[0][0] - lead_cycles, strobes[-1][1] + TAIL_CYCLES
+    gates = gates[np.argsort(gates[:, 1], kind="stable")]
+    gates = gates[gates[:, 1] >= start]
     line, spans = gates[:, 0], gates[:, 1:]
     passed = np.minimum(spans[spans[:, 0] < permit_fell], permit_fell)
     lines = {

@@ -22,6 +22,7 @@ module board (
     output free_running,
 
     // From the front end to the monitor's taps.
+    input tap_playing,
     input [15:0] tap_batch,
     input [15:0] tap_queue,
     input [15:0] tap_telemetry,
@@ -59,7 +60,7 @@ module board (
   assign rf = gates & {32{permit & ~held_off}};
 
   // A lab starts its own controller. The twin's has to be told what the host armed for.
-  assign free_running = monitor.shell.free_running;
+  assign free_running = monitor.shell.free_running & monitor.shell.dispatcher.armed;
 
   top monitor (
       .clk(clk),
@@ -74,7 +75,7 @@ module board (
       .taps__batch(tap_batch),
       .taps__queue(tap_queue),
       .taps__telemetry(tap_telemetry),
-      .taps__playing(1'b1),
+      .taps__playing(tap_playing),
       .dispatch__playing(playing),
       .dispatch__strobe(dispatch),
       .dispatch__route(route),

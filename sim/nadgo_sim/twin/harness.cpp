@@ -9,6 +9,8 @@
 #include "Vtop.h"
 #include "verilated.h"
 
+constexpr uint64_t NEVER = -1;
+
 // What the front end does about one dispatch.
 struct Order {
     uint64_t cycle;   // When the strobe is due.
@@ -71,7 +73,7 @@ struct Twin {
     std::deque<std::pair<uint32_t, uint32_t>> words;
     std::deque<Order> triggers, orders;
     Order order{};  // Of the segment that is playing, or played last.
-    uint64_t rose = 0;
+    uint64_t rose = 0, stray = NEVER;
     uint32_t counted = 0, sequencer_gates = 0, rf = 0;
     Change lines{};
     bool reading = false, ended = false;
@@ -121,6 +123,7 @@ struct Twin {
             }
         }
         top.added_strobe = cycle < rose + order.cycles;
+        top.tap_playing = !orders.empty();
     }
 
     void tamper() {
@@ -138,6 +141,10 @@ struct Twin {
             order.added -= adding;
         }
         top.added_gates = ((uint64_t{1} << adding) - 1) << order.first_line;
+        if (cycle >= stray && !lines.strobe) {
+            top.added_gates = 1u << 31;
+            stray = NEVER;
+        }
     }
 
     uint32_t phase_of(int position) const {
@@ -207,6 +214,9 @@ EXPORT void twin_order(Twin* twin, const Order* order) {
     twin->orders.push_back(*order);
     if (!order->cycles) twin->triggers.push_back(*order);
 }
+
+// Plays one pulse on a spare line, in the given cycle or once the strobe is low.
+EXPORT void twin_stray(Twin* twin, uint64_t cycle) { twin->stray = cycle; }
 
 EXPORT void twin_meter(Twin* twin, uint16_t telemetry) { twin->top.tap_telemetry = telemetry; }
 

@@ -40,7 +40,7 @@ def serve(
     with closing(rack):
         while not stop.is_set():
             rack.poll()
-            resting = quiet_ns >= QUIET_NS and not permit
+            resting = quiet_ns >= QUIET_NS and not (permit or twin.free_running)
             received = line.receive(_IDLE_S if resting else 0)
             if resting and not received:
                 continue
@@ -60,5 +60,7 @@ def free_running(
     controller: FrontEnd, workload: Workload, rng: np.random.Generator
 ) -> Iterator[Samples]:
     """The design-only traffic of `workload`, as calibration meets it."""
-    for burst in design_traffic(ModelMonitor(controller), workload, STRETCH_SHOTS, count(), rng):
+    for burst in design_traffic(
+        ModelMonitor(controller, exact=False), workload, STRETCH_SHOTS, count(), rng
+    ):
         yield from np.split(burst, range(SLICE_INTERVALS, len(burst), SLICE_INTERVALS))

@@ -11,6 +11,7 @@ from nadgo_gateware.dispatcher import OFFSET_NS
 from nadgo_gateware.sequencer.program import LARGEST, REFERENCE
 
 from ..front_end import FrontEnd, metered
+from ..rack.insider import STRAY_LEAD_CYCLES
 from ..rack.modelled import ModelledBlock
 from ..rack.rack import Loading
 from ..taps import LATENCY, Taps, due_cycle
@@ -42,7 +43,7 @@ class Twin:
         self._release = weakref.finalize(self, self._library.twin_close, self._handle)
         self._pins = Pins()
         self._unread = bytearray()
-        self._last_tap_cycle = 0
+        self._last_tap_cycle = self._permit_fell = 0
         self._block: VerilatedBlock | ModelledBlock | None = None
         self._unmetered: deque[tuple[Taps, bool]] = deque()
 
@@ -53,8 +54,8 @@ class Twin:
 
     @property
     def free_running(self) -> bool:
-        """Whether a free-running controller has the permit."""
-        return self._pins.free_running and self.permit
+        """Whether the monitor is armed for a free-running controller."""
+        return self._pins.free_running
 
     @property
     def queued_ns(self) -> int:
@@ -97,7 +98,6 @@ class Twin:
             self._block = VerilatedBlock(loading)
         else:
             self._block = ModelledBlock(loading)
-        self._permit_fell = self._pins.permit_fell
         return self._block
 
     def unmount(self) -> None:
@@ -142,6 +142,7 @@ class Twin:
                 block.end_segment(idle=idle)
         if block and pins.permit_fell != self._permit_fell:
             block.cut(pins.permit_fell)
+        self._permit_fell = pins.permit_fell
         if pins.dispatched:
             self._library.twin_order(self._board, self._answer(pins))
 
@@ -158,9 +159,11 @@ class Twin:
         surplus = planned[:, BATCH].astype(np.int64) - pins.pulses
         order = Order(due[0], 0, 0, 0, *values, 0, pins.starts_shot, not pins.pulses, True)
         self._unmetered.append((planned, order.idle))
+        if (stray := self._front_end.stray_among(1)) is not None:
+            self._library.twin_stray(self._board, order.cycle - STRAY_LEAD_CYCLES)
         if isinstance(self._block, VerilatedBlock):
             self._block.order(order, surplus)
         else:
-            strobed = self._block.strobe(due, surplus, idle=order.idle)
-            (order.cycle,), (order.cycles,), (order.added,) = strobed
+            strobed = self._block.strobe(due, surplus, idle=order.idle, stray=stray)
+            (order.cycle,), (order.cycles,), (order.added,), _ = strobed
         return order

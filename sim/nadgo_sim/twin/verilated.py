@@ -50,6 +50,7 @@ class VerilatedBlock:
 
     def order(self, order: Order, surplus: NDArray[np.int64]) -> None:
         """Fill in what is to become of the next segment's pulses."""
+        self._cut_cycle = NEVER
         if order.idle:
             return
         segment = [self._ordered % len(self._pulses)]
@@ -91,7 +92,7 @@ class VerilatedBlock:
             self._starting = shots
 
     def cut(self, cycle: int) -> None:
-        self._cut_cycle = min(cycle, self._cut_cycle)
+        self._cut_cycle = cycle
 
     def collect(self) -> Counter[int]:
         results = np.frombuffer(self._results, np.uint16).astype(np.uint64)
