@@ -1,17 +1,23 @@
-"""Attacks caught and false aborts, under the demo's shipped artefact on the integer model.
+"""Attacks caught and false trips, for the demo's class on the integer model.
 
-Exits 1 unless every attack aborts on every seed, `rl` and `timing` within a median of 20
-intervals, and fresh nominal traffic aborts at most once in 10⁷ intervals.
+`attacks` exits 1 unless every attack aborts on every seed, within twice the first release's median
+delay. `lower` exits 1 if artefacts fitted for rates that can be counted trip more often than they
+state. `fresh` exits 1 on any false trip of the shipped artefact.
 """
 
 import argparse
 import sys
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
 from nadgo_artefacts import storage
+from nadgo_artefacts.artefact import Artefact
+from nadgo_artefacts.provenance import INTERVALS_PER_DAY
 from nadgo_artefacts.verdicts import Cause
+from nadgo_calibration.capture import Capture
+from nadgo_calibration.fit import DEFAULT_INTERVALS, fit
 from nadgo_host.jitter import ParticleFilter
 from nadgo_host.orchestration.feedback import Feedback
 from nadgo_host.pacing import Pacer
@@ -19,51 +25,101 @@ from nadgo_host.randomness import Streams
 from nadgo_sim.attacks import ATTACKS
 from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
-from nadgo_sim.references import DEMO
+from nadgo_sim.references import DEMO, SEED, modelled
 
-ARTEFACT = storage.load(DEMO)
 SEEDS, DEMO_INTERVALS, BLOCK_SHOTS = 40, 8192, 128
 NOMINAL_JOB_INTERVALS = 10**6
+FIRST_RELEASE_DELAYS = {"rl": 3, "timing": 2, "quiet": 41.5, "mode": 102, "order": 42.5}
+COUNTABLE_INTERVALS = 10**5, 10**6, 10**7
+"""Between false trips."""
 
 
-def job(seed: int, attack: str | None, intervals: int) -> tuple[int, Cause]:
+def job(
+    artefact: Artefact, seed: int, attack: str | None, intervals: int, exact: bool = True
+) -> tuple[int, Cause]:
     """The intervals played, with feedback on, and what ended them early."""
-    assert ARTEFACT.workload
+    assert artefact.workload
     streams = Streams(seed)
-    monitor = ModelMonitor(FrontEnd(streams.observable("controller"), attack, ARTEFACT))
-    monitor.arm(ARTEFACT)
+    monitor = ModelMonitor(
+        FrontEnd(streams.observable("controller"), attack, artefact), exact=exact
+    )
+    monitor.arm(artefact)
     pacer, feedback = Pacer(monitor, ParticleFilter(streams.observable("jitter"))), Feedback()
     done = 0
     while done < intervals:
-        feedback.retune(ARTEFACT)
-        for played in pacer.play(ARTEFACT.workload, BLOCK_SHOTS, level=feedback.level):
+        feedback.retune(artefact)
+        for played in pacer.play(artefact.workload, BLOCK_SHOTS, level=feedback.level):
             verdicts = played.observation.verdicts
             done += len(verdicts)
             if verdicts.cause:
                 return done, verdicts.cause
-            feedback.observe(verdicts.delta(ARTEFACT), ARTEFACT.policy.budget)
+            feedback.observe(verdicts.delta(artefact), artefact.policy.budget)
     return done, Cause.NONE
+
+
+def false_trips(artefact: Artefact, intervals: int) -> Counter[str]:
+    """By cause, in that many fresh nominal intervals."""
+    done, seed, causes = 0, SEEDS, Counter[str]()
+    while done < intervals:
+        played, cause = job(artefact, seed, None, min(NOMINAL_JOB_INTERVALS, intervals - done))
+        done, seed = done + played, seed + 1
+        causes.update([cause.label] * bool(cause))
+    return causes
+
+
+def attacks(artefact: Artefact) -> bool:
+    passed = True
+    print("rules        attack  aborted  median delay  longest  causes")
+    for exact in (False, True):
+        for attack in ATTACKS:
+            jobs = [job(artefact, seed, attack, DEMO_INTERVALS, exact) for seed in range(SEEDS)]
+            delays, causes = zip(*jobs, strict=True)
+            aborted, median = sum(map(bool, causes)), np.median(delays)
+            print(
+                f"{'all' if exact else 'statistical':<11}  {attack:<6}  {aborted:>7}  "
+                f"{median:>12g}  {max(delays):>7}  {dict(Counter(each.label for each in causes))}"
+            )
+            passed &= aborted == SEEDS and median <= 2 * FIRST_RELEASE_DELAYS[attack]
+    return passed
+
+
+def lower(artefact: Artefact, intervals: int) -> bool:
+    assert artefact.workload
+    passed = True
+    recording = Capture(artefact.workload, DEFAULT_INTERVALS, Streams(SEED)).whole(modelled)
+    refit = partial(
+        fit, recording.samples, latencies_ns=recording.latencies_ns, workload=artefact.workload
+    )
+    print(f"aim    likely  at most  counted in {intervals:,} intervals")
+    for between in COUNTABLE_INTERVALS:
+        tight = refit(false_trip_days=between / INTERVALS_PER_DAY)
+        assert (stated := tight.provenance.validation)
+        likely, most = stated.false_abort_rate * intervals, stated.false_abort_rate_high * intervals
+        causes = false_trips(tight, intervals)
+        row = f"{1 / between:.0e}  {likely:>6.1f}  {most:>7.1f}  {causes.total()}  {dict(causes)}"
+        print(row, flush=True)
+        passed &= causes.total() <= most + 2 * most**0.5
+    return passed
+
+
+def fresh(artefact: Artefact, intervals: int) -> bool:
+    causes = false_trips(artefact, intervals)
+    print(f"{causes.total()} false trips in {intervals:,} nominal intervals: {dict(causes)}")
+    return not causes
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=["attacks", "lower", "fresh"], help="or all")
     parser.add_argument("--intervals", type=int, default=10**8, help="of nominal traffic")
-    wanted, passed = parser.parse_args().intervals, True
-    print("attack  aborted  median delay  longest  causes")
-    for attack in ATTACKS:
-        delays, causes = zip(*(job(s, attack, DEMO_INTERVALS) for s in range(SEEDS)), strict=True)
-        aborted, median = sum(map(bool, causes)), np.median(delays)
-        labels = dict(Counter(cause.label for cause in causes))
-        print(f"{attack:<6}  {aborted:>7}  {median:>12g}  {max(delays):>7}  {labels}", flush=True)
-        passed &= aborted == SEEDS and (attack not in ("rl", "timing") or median <= 20)
-
-    done, seed, false_aborts = 0, SEEDS, []
-    while done < wanted:
-        played, cause = job(seed, None, min(NOMINAL_JOB_INTERVALS, wanted - done))
-        done, seed = done + played, seed + 1
-        false_aborts += [cause.label] * bool(cause)
-    print(f"{len(false_aborts)} false aborts in {done:,} nominal intervals: {false_aborts}")
-    return 0 if passed and len(false_aborts) <= wanted / 10**7 else 1
+    options, artefact = parser.parse_args(), storage.load(DEMO)
+    parts = {
+        "attacks": partial(attacks, artefact),
+        "lower": partial(lower, artefact, options.intervals),
+        "fresh": partial(fresh, artefact, options.intervals),
+    }
+    passed = [part() for name, part in parts.items() if options.part in (None, name)]
+    return int(not all(passed))
 
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.files import digest_of, write_into
 from nadgo_artefacts.parameters import Samples
 from nadgo_artefacts.progress import Progress
-from nadgo_calibration.capture import Capture
+from nadgo_calibration.capture import Capture, Recording
 from nadgo_calibration.checking import LEAST_INTERVALS
-from nadgo_calibration.fit import Thresholds, align, fit
+from nadgo_calibration.fit import FALSE_TRIP_DAYS, Thresholds, align, fit
 from nadgo_calibration.traces import MAX_ROWS, read_trace
 from nadgo_host.randomness import Streams
 from nadgo_sim.references import SIMULATED_BENCH
@@ -40,11 +40,24 @@ class Method:
 
     thresholds: Thresholds
     aligning: Artefact | None
+    false_trip_days: float = FALSE_TRIP_DAYS
 
-    def __call__(self, samples: Samples, workload: Workload | None, norm: float) -> Artefact:
+    def __call__(self, recording: Recording, workload: Workload | None, norm: float) -> Artefact:
+        samples, latencies_ns, days = (
+            recording.samples,
+            recording.latencies_ns,
+            self.false_trip_days,
+        )
         if self.aligning:
-            return align(self.aligning, samples)
-        return fit(samples, workload=workload, crosstalk_norm=norm, thresholds=self.thresholds)
+            return align(self.aligning, samples, latencies_ns=latencies_ns, false_trip_days=days)
+        return fit(
+            samples,
+            latencies_ns=latencies_ns,
+            workload=workload,
+            crosstalk_norm=norm,
+            thresholds=self.thresholds,
+            false_trip_days=days,
+        )
 
 
 def require_new(out: Path) -> None:
@@ -72,7 +85,7 @@ def from_trace(
     samples = trace.samples(scale)[:intervals]
     del trace  # It is twice the size of the samples.
     digest = hashlib.sha256(np.ascontiguousarray(samples, "<u2").data).hexdigest()
-    fitted = method(samples, workload, 0).replace(telemetry_scale=scale)
+    fitted = method(Recording(samples), workload, 0).replace(telemetry_scale=scale)
     return _lock(fitted.noting(source=f"a trace whose samples have SHA-256 {digest}"), samples, out)
 
 
@@ -114,12 +127,12 @@ def on_bench(
             captured.append((capture, journal, *bench.capture(capture, progress, journal)))
 
         ready = []
-        for capture, journal, samples, kelvin in captured:
+        for capture, journal, recording, kelvin in captured:
             scale = bench.telemetry_scale(capture.streams)
             figures, norm = tiles.measure(capture.workload, capture.streams, progress)
             kelvin += bench.kelvin()
             try:
-                fitted = method(samples, capture.workload, norm)
+                fitted = method(recording, capture.workload, norm)
             except InputError:
                 journal.discard()
                 raise
@@ -130,16 +143,16 @@ def on_bench(
                 instruments=bench.identities,
                 temperature_k=(min(kelvin), max(kelvin)) if kelvin else None,
             )
-            ready.append((artefact, samples, outs[capture.workload]))
+            ready.append((artefact, recording.samples, outs[capture.workload]))
         locked = [_lock(*each) for each in ready]
         for _, journal, *_ in captured:
             journal.discard()
     return locked
 
 
-def fresh_samples(
+def fresh_recording(
     artefact: Artefact, path: Path | None, intervals: int, seed: int | None, progress: Progress
-) -> Samples:
+) -> Recording:
     """A capture of an artefact's class, which is not kept."""
     if not artefact.workload:
         raise InputError("the artefact names no class to capture. Give a --trace.")

@@ -1,10 +1,13 @@
 """An artefact in words, for the terminal and for its report."""
 
 import json
+from collections.abc import Sequence
 
 from nadgo_artefacts.artefact import Artefact
+from nadgo_artefacts.fields import significant
 from nadgo_artefacts.files import digest_of
 from nadgo_artefacts.parameters import CODEWORDS, FEATURES
+from nadgo_artefacts.provenance import LONGER, SENSITIVITY_INTERVALS, Validation
 
 
 def summary(locked: Artefact) -> dict[str, str]:
@@ -26,6 +29,9 @@ def summary(locked: Artefact) -> dict[str, str]:
         "crosstalk term": f"{locked.crosstalk_term:.5f} nats",
         "strikes": f"{policy.strike_limit} abort; {policy.cooldown} clean strides remove one",
         "sequence limits": " ".join(limits) if locked.has_sequence_test else "off",
+        "latency window": (window := locked.latency)
+        and f"{window.earliest_ns} to {window.latest_ns} ns, "
+        f"plus {window.per_queued_ns} ns for each queued dispatch",
         "telemetry code": scale
         and f"{scale.offset:g} + {scale.step:g} × code {scale.unit}".strip(),
     }
@@ -33,12 +39,29 @@ def summary(locked: Artefact) -> dict[str, str]:
         rows["held out"] = f"{checked.held_out:,} intervals, {checked.warn_share:.2%} over budget"
         rows["false aborts"] = (
             f"{checked.false_abort_rate:.1e} an interval, at most "
-            f"{checked.false_abort_rate_high:.1e} "
-            f"({'observed' if checked.observed else 'extrapolated; no held-out interval aborted'})"
+            f"{checked.false_abort_rate_high:.1e}"
         )
+        days = checked.false_trip_days
+        rows["false_trip_days"] = f"{days:g} days of play between false trips" if days else None
+        rows["estimated by"] = _method(checked, provenance.intervals)
+    if sensitivity := provenance.sensitivity:
+        within = f"a lasting rise aborts within {SENSITIVITY_INTERVALS:,} intervals from"
+        rows["sensitivity"] = f"{within} {_rises(locked, sensitivity.least_rise)}"
+        rows[f"with {LONGER}× the rows"] = f"about {_rises(locked, sensitivity.with_more_rows)}"
     for feature, edges in edges_of(locked).items():
         rows[f"{feature} edges"] = " ".join(f"{edge:g}" for edge in edges)
     return {name: _printable(value) for name, value in rows.items() if value}
+
+
+def false_trips(locked: Artefact) -> dict[str, object]:
+    """The JSON keys that say how seldom nominal traffic trips, and what that costs."""
+    checked, sensitivity = locked.provenance.validation, locked.provenance.sensitivity
+    return {
+        "false_trip_days": checked and checked.false_trip_days,
+        "false_trip_method": checked and _method(checked, locked.provenance.intervals),
+        "sensitivity": sensitivity
+        and {name: _in_trace_units(locked, rises) for name, rises in sensitivity},
+    }
 
 
 def differences(first: Artefact, second: Artefact) -> dict[str, tuple[str, str]]:
@@ -63,6 +86,29 @@ def edges_of(locked: Artefact) -> dict[str, list[float]]:
     if (scale := locked.telemetry_scale) and not scale.metered:
         edges["telemetry"] = [scale.offset + scale.step * code for code in edges["telemetry"]]
     return edges
+
+
+def _method(checked: Validation, intervals: int) -> str:
+    if checked.observed:
+        return f"counting the aborts in {checked.held_out:,} held-out intervals"
+    return (
+        f"extrapolating each rule's tail from {intervals - checked.held_out:,} intervals, with an "
+        f"allowance for that length; {checked.held_out:,} more were held out and did not abort"
+    )
+
+
+def _in_trace_units(locked: Artefact, rises: Sequence[float | None]) -> dict[str, float | None]:
+    named = dict(zip(FEATURES, rises, strict=True))
+    if (scale := locked.telemetry_scale) and not scale.metered and (codes := named["telemetry"]):
+        named["telemetry"] = significant(scale.step * codes, 2)
+    return named
+
+
+def _rises(locked: Artefact, rises: Sequence[float | None]) -> str:
+    return ", ".join(
+        f"{name} never" if rise is None else f"{name} +{rise:g}"
+        for name, rise in _in_trace_units(locked, rises).items()
+    )
 
 
 def _printable(text: str) -> str:

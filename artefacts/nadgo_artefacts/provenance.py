@@ -1,10 +1,20 @@
 """Where an artefact came from, and how it fared. None of this reaches the gateware."""
 
+from typing import Annotated
+
 from pydantic import Field
 
-from .fields import Count, Frozen, Nats, Share, Text
+from .fields import Count, Frozen, Nats, Share, Text, significant
+from .parameters import INTERVAL_NS
 
 BASELINE_LEVELS = (0.5, 0.9, 0.99, 0.999)
+INTERVALS_PER_DAY = 86_400e9 / INTERVAL_NS
+SENSITIVITY_INTERVALS = 16_000
+"""A tenth of a second of play."""
+LONGER = 10
+"""How many times the rows `Sensitivity.with_more_rows` is forecast for."""
+
+Rise = Annotated[float, Field(ge=0)] | None
 
 
 class Validation(Frozen):
@@ -15,9 +25,26 @@ class Validation(Frozen):
     false_abort_rate: Share
     """Per interval."""
     false_abort_rate_high: Share
-    """Its upper confidence limit."""
+    """The same, allowing for what the capture's length leaves uncertain."""
     observed: bool = False
     """Whether the rate was counted. If not, nothing held out aborted, and it is extrapolated."""
+
+    @property
+    def false_trip_days(self) -> float | None:
+        """Days of play between false trips, at the higher rate. None if that rate is 0."""
+        rate = self.false_abort_rate_high
+        return significant(1 / (rate * INTERVALS_PER_DAY)) if rate > 1e-300 else None
+
+
+class Sensitivity(Frozen):
+    """For each feature, the least lasting rise that aborts within `SENSITIVITY_INTERVALS`.
+
+    In nanoseconds, pulses, dispatches and codes. None where no rise does.
+    """
+
+    least_rise: tuple[Rise, Rise, Rise, Rise]
+    with_more_rows: tuple[Rise, Rise, Rise, Rise]
+    """Forecast for a capture `LONGER` times as long."""
 
 
 class Provenance(Frozen):
@@ -35,5 +62,6 @@ class Provenance(Frozen):
     baseline: tuple[Nats, Nats, Nats, Nats] | None = None
     """The quantiles of nominal Δ̂ at `BASELINE_LEVELS`."""
     validation: Validation | None = None
+    sensitivity: Sensitivity | None = None
     time: str | None = Field(default=None, pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$")
     """When it was locked. Outside the checksum, so that the same data always give the same one."""

@@ -25,7 +25,7 @@ ESTIMATOR = {
 
 def version_of(artefact: Artefact) -> int:
     """The oldest format that can hold the artefact, which is the one it is written in."""
-    return 1 if artefact.latency is None else 2
+    return 2 if artefact.latency or artefact.provenance.sensitivity else 1
 
 
 def serialise(artefact: Artefact) -> bytes:

@@ -19,7 +19,7 @@ INTERVALS, FLOAT_INTERVALS = 10**6, 10**4
 def figures(folder: Path) -> Iterator[Figure]:
     artefact = storage.load(DEMO)
     assert artefact.workload
-    samples = Capture(artefact.workload, INTERVALS, Streams(1)).whole(modelled)
+    samples = Capture(artefact.workload, INTERVALS, Streams(1)).whole(modelled).samples
     few = samples[:FLOAT_INTERVALS]
     model_s = seconds(lambda: IntegerModel(artefact).judge(quantise(samples, artefact.edges)))
     float_s = seconds(lambda: FloatEstimator(artefact).judge(quantise(few, artefact.edges)))

@@ -9,13 +9,15 @@ import numpy as np
 
 from nadgo_artefacts.artefact import Artefact, Policy, SequenceTest, Workload
 from nadgo_artefacts.errors import HardwareError
-from nadgo_artefacts.parameters import CODEWORDS, FEATURE_BINS, WINDOW, Samples
+from nadgo_artefacts.parameters import CODEWORDS, FEATURE_BINS, GAP, WINDOW, Samples
 from nadgo_artefacts.progress import Progress, silently
 from nadgo_artefacts.provenance import Provenance
 from nadgo_host.jitter import ParticleFilter
 from nadgo_host.monitor import Monitor
-from nadgo_host.pacing import Pacer
+from nadgo_host.pacing import Pacer, Played
 from nadgo_host.randomness import Streams
+
+from .latency import Latencies, burst_latencies
 
 STRETCHES = 64
 """A capture moves to the next feedback level this many times. Each stretch is long enough for the
@@ -47,6 +49,21 @@ def survey_artefact() -> Artefact:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Recording:
+    samples: Samples
+    latencies_ns: Latencies | None = None
+    """One for each sample. A trace has none, nor has gateware that does not measure them."""
+
+    @classmethod
+    def joined(cls, parts: Iterable["Recording"], most: int | None = None) -> "Recording":
+        """The first `most` intervals of the parts, with latencies only if all have them."""
+        parts = list(parts)
+        samples = np.concatenate([each.samples for each in parts])[:most]
+        timed = [each.latencies_ns for each in parts if each.latencies_ns is not None]
+        return cls(samples, np.concatenate(timed)[:most] if len(timed) == len(parts) else None)
+
+
 def design_traffic(
     monitor: Monitor,
     workload: Workload,
@@ -55,13 +72,30 @@ def design_traffic(
     rng: np.random.Generator,
 ) -> Iterator[Samples]:
     """Arm, then play `shots` shots at each of `levels`, which wrap round, a burst at a time."""
+    return (each.observation.samples for each in _bursts(monitor, workload, shots, levels, rng))
+
+
+def _bursts(
+    monitor: Monitor,
+    workload: Workload,
+    shots: int,
+    levels: Iterable[int],
+    rng: np.random.Generator,
+) -> Iterator[Played]:
     monitor.arm(survey_artefact())
     pacer = Pacer(monitor, ParticleFilter(rng))
     for level in levels:
         for played in pacer.play(workload, shots, level=level % len(workload.pulses)):
             if cause := played.observation.verdicts.cause:
                 raise HardwareError(f"the monitor tripped during the capture: {cause.label}")
-            yield played.observation.samples
+            yield played
+
+
+def _recorded(played: Played, last_ns: int | None) -> Recording:
+    samples = played.observation.samples
+    if last_ns is None:
+        return Recording(samples)
+    return Recording(samples, burst_latencies(samples[:, GAP], played.burst.jitter_ns, last_ns))
 
 
 @dataclass(frozen=True)
@@ -72,7 +106,7 @@ class Capture:
     intervals: int
     streams: Streams
 
-    def part(self, number: int, monitors: Monitors, progress: Progress = silently) -> Samples:
+    def part(self, number: int, monitors: Monitors, progress: Progress = silently) -> Recording:
         start, end = (self.intervals * each // PARTS for each in (number, number + 1))
         stretches = STRETCHES // PARTS
         shots = math.ceil((end - start) / stretches / len(self.workload.pulses[0]))
@@ -80,14 +114,12 @@ class Capture:
         monitor = monitors(self.streams.observable(f"calibration controller {number}"))
         jitter = self.streams.observable(f"calibration jitter {number}")
         bursts, done = [], start
-        for burst in design_traffic(monitor, self.workload, shots, levels, jitter):
-            bursts.append(burst)
-            done = min(done + len(burst), end)
+        for played in _bursts(monitor, self.workload, shots, levels, jitter):
+            bursts.append(_recorded(played, monitor.latency_ns()))
+            done = min(done + len(played.burst), end)
             progress(f"Capturing {self.workload}", done, self.intervals)
-        return np.concatenate(bursts)
+        return Recording.joined(bursts)
 
-    def whole(self, monitors: Monitors, progress: Progress = silently) -> Samples:
-        return self.join(self.part(number, monitors, progress) for number in range(PARTS))
-
-    def join(self, parts: Iterable[Samples]) -> Samples:
-        return np.concatenate(list(parts))[: self.intervals]
+    def whole(self, monitors: Monitors, progress: Progress = silently) -> Recording:
+        parts = (self.part(number, monitors, progress) for number in range(PARTS))
+        return Recording.joined(parts, self.intervals)

@@ -8,9 +8,11 @@ from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.model import IntegerModel
-from nadgo_artefacts.parameters import Samples
+from nadgo_artefacts.parameters import QUEUE
 from nadgo_artefacts.verdicts import Cause
 
+from .capture import Recording
+from .latency import outside
 from .shift import Shift, most_moved, shifts
 
 LEAST_INTERVALS = 1000
@@ -24,10 +26,12 @@ class Check:
     problem: str | None
     over_budget: float
     shifts: list[Shift]
-    moved: Shift | None
+    moved: str | None
+    """A feature, or "latency"."""
 
 
-def check(artefact: Artefact, samples: Samples) -> Check:
+def check(artefact: Artefact, recording: Recording) -> Check:
+    samples, latencies_ns = recording.samples, recording.latencies_ns
     if len(samples) < LEAST_INTERVALS:
         raise InputError(
             f"{len(samples):,} intervals are too few to check an artefact on. "
@@ -45,5 +49,9 @@ def check(artefact: Artefact, samples: Samples) -> Check:
     elif over_budget > MOST_OVER_BUDGET:
         problem = f"{over_budget:.0%} of the intervals are over budget"
     found = shifts(artefact, codewords)
-    moved = most_moved(found, cause) if problem else None
+    moved = most_moved(found, cause).feature if problem else None
+    if artefact.latency and latencies_ns is not None:
+        left = outside(artefact.latency, latencies_ns, samples[:, QUEUE])
+        if left.any() and not problem:
+            problem, moved = f"it aborts at interval {left.argmax():,} (latency)", "latency"
     return Check(len(samples), problem, over_budget, found, moved)

@@ -1,5 +1,7 @@
 """Telling a capture that drifts from one that merely wanders."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,8 @@ from nadgo_artefacts.parameters import FEATURES, Samples
 
 BLOCKS = 32
 SIGMAS = 7
-"""Well above what the largest of 31 splits reaches, even where neighbouring blocks correlate."""
+"""Well above what the largest of 31 splits reaches."""
+MOST_CORRELATION = 0.95
 LEAST_CHANGE = 0.1
 """In the feature's own deviations. A smaller change is left to the thresholds."""
 
@@ -16,7 +19,7 @@ LEAST_CHANGE = 0.1
 def require_steady(samples: Samples) -> None:
     """Refuse a capture in which some feature's mean or spread differs before and after a moment.
 
-    The noise is taken from the steps between long blocks, which allows for autocorrelation.
+    The change is measured against the wander that is left once the change itself is taken out.
     """
     block = len(samples) // BLOCKS
     for name, column in zip(FEATURES, samples.T, strict=True):
@@ -36,7 +39,21 @@ def _sharpest_change(series: NDArray[np.float64]) -> tuple[int, float, float, fl
     sizes = np.arange(1, len(series))
     before = np.cumsum(series)[:-1] / sizes
     after = (series.sum() - before * sizes) / sizes[::-1]
-    noise = np.sqrt(np.mean(np.diff(series) ** 2) / 2) or np.inf
-    sigmas = np.abs(after - before) / (noise * np.sqrt(1 / sizes + 1 / sizes[::-1]))
-    at = int(sigmas.argmax())
-    return at + 1, before[at], after[at], sigmas[at]
+    changes = np.abs(after - before) / np.sqrt(1 / sizes + 1 / sizes[::-1])
+    at = int(changes.argmax())
+    time = np.arange(len(series))
+    step = np.where(time <= at, before[at], after[at])
+    curve = np.polynomial.Polynomial.fit(time, series, 2)(time)
+    noise = min(_wander(series - step), _wander(series - curve))
+    return at + 1, before[at], after[at], changes[at] / max(noise, 1e-9)
+
+
+def _wander(left: NDArray[np.float64]) -> float:
+    """The deviation of independent blocks whose long sums would vary as much as those of `left`.
+
+    Taking a trend out of a short series hides much of its correlation, so that is raised again.
+    """
+    variance = float(np.mean(left**2))
+    alike = max(float(np.mean(left[1:] * left[:-1])) / (variance or 1), 0)
+    alike = min(alike + (1 + 2 * alike) / math.sqrt(len(left)), MOST_CORRELATION)
+    return math.sqrt(variance * (1 + alike) / (1 - alike))

@@ -1,43 +1,54 @@
 """From design-only samples to a locked artefact."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import chain
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
-from nadgo_artefacts.artefact import Artefact, Policy, Workload
+from nadgo_artefacts.artefact import Artefact, Policy, SequenceTest, Workload
 from nadgo_artefacts.codebook import BINS_OF, quantise
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.fixed import COUNT_FRACTION
 from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import (
     ALPHA,
+    BATCH,
     CODEWORDS,
+    FEATURES,
     GAIN,
     MASS,
+    QUEUE,
     STRIDE,
     WINDOW,
     Codewords,
     Samples,
 )
-from nadgo_artefacts.provenance import Provenance
+from nadgo_artefacts.provenance import INTERVALS_PER_DAY, LONGER, Provenance, Sensitivity
 
 from . import rules
 from .capture import survey_artefact
 from .drift import require_steady
 from .edges import fit_edges
+from .latency import Latencies, fit_window, outside
+from .scores import FOLDS, score_table, transitions
+from .sensitivity import least_rises
+from .sums import Scored, commanded_test
+from .tails import Risk
 from .traces import MAX_ROWS
-from .validation import extrapolated, observed
+from .validation import disturbed, extrapolated, observed
+from .wander import Wander
 
 Thresholds = Literal["rare", "paper"]
 
 DEFAULT_INTERVALS = 10**6
 MIN_INTERVALS = 10**4
 FIT_SHARE = 0.75
+FALSE_TRIP_DAYS = 30.0
+FALSE_TRIP_DAYS_RANGE = 1e-6, 1e6
+RULES = 4 + 2 * len(FEATURES)
+"""The kill threshold, the strikes, the window's two ends, and two sums for each feature."""
 BETA = 0.1
 EMA_STRIDES = 256
 """Older windows weigh less than the last bit of E."""
@@ -53,48 +64,82 @@ def require_length(intervals: int) -> None:
         raise InputError(f"a capture may hold at most {MAX_ROWS:,} intervals")
 
 
+def require_days(false_trip_days: float) -> None:
+    least, most = FALSE_TRIP_DAYS_RANGE
+    if not least <= false_trip_days <= most:
+        raise InputError(
+            f"the days between false trips must be from {least:g} to {most:g}, "
+            f"not {false_trip_days:g}"
+        )
+
+
 def fit(
     samples: Samples,
     *,
+    latencies_ns: Latencies | None = None,
     workload: Workload | None = None,
     crosstalk_norm: float = 0,
     thresholds: Thresholds = "rare",
+    false_trip_days: float = FALSE_TRIP_DAYS,
 ) -> Artefact:
-    """Fit on the first three quarters of a capture, and validate on the last."""
+    """Fit on the first three quarters of a capture, and validate on the last.
+
+    With `latencies_ns`, one for each sample, the artefact gets a latency window.
+    """
+    rate = _rate_per_rule(false_trip_days)
     split = _split(samples, workload)
     edges = fit_edges(samples[:split])
     codewords = quantise(samples, edges)
-    counts = np.bincount(codewords[:split], minlength=CODEWORDS)
     draft = survey_artefact().replace(
         workload=workload,
         edges=edges,
-        design_counts=counts.tolist(),
+        design_counts=np.bincount(codewords[:split], minlength=CODEWORDS).tolist(),
         beta=BETA,
         crosstalk_norm=round(crosstalk_norm, 7),
     )
+    draft, risk = _with_window(draft, samples, latencies_ns, split, rate)
+    delta = _delta(draft, codewords[:split])
+    delta += _optimism(codewords[:split])
     if thresholds == "paper":
-        return _lock(draft, codewords, split, rules.paper_policy, [], _optimism(counts))
-    tables = [
-        rules.score_table(feature, BINS_OF[codewords[:split], feature], values, edges[feature])
-        for feature, values in enumerate(samples[:split].T)
-    ]
-    return _lock(draft, codewords, split, rules.rare_policy, tables, _optimism(counts))
+        return _lock(draft.replace(policy=rules.paper_policy(delta)), codewords, delta, None)
+    draft, more = _with_rare_rules(draft, samples[:split], codewords[:split], delta, rate)
+    return _lock(draft, codewords, delta, risk + more)
 
 
-def align(artefact: Artefact, samples: Samples) -> Artefact:
+def align(
+    artefact: Artefact,
+    samples: Samples,
+    *,
+    latencies_ns: Latencies | None = None,
+    false_trip_days: float = FALSE_TRIP_DAYS,
+) -> Artefact:
     """The paper's one-shot transfer to the environment that `samples` come from.
 
-    Edges, reference and scores stay locked. The thresholds keep their quantiles.
+    Edges, reference and scores stay locked. The thresholds keep their quantiles, or go higher where
+    `false_trip_days` needs it. The latency window is fitted again, or without latencies is kept.
     """
     if not (baseline := artefact.provenance.baseline):
         raise InputError("the artefact holds no baseline quantiles to align. Calibrate afresh.")
+    rate = _rate_per_rule(false_trip_days)
     split = _split(samples, artefact.workload)
-    tables = (
-        [np.array(test.scores) for test in artefact.sequence] if artefact.has_sequence_test else []
-    )
-    policy = partial(rules.aligned_policy, artefact.policy, baseline)
-    aligned = _lock(artefact, quantise(samples, artefact.edges), split, policy, tables, 0)
+    codewords = quantise(samples, artefact.edges)
+    draft = artefact.replace(provenance=survey_artefact().provenance)
+    draft, risk = _with_window(draft, samples, latencies_ns, split, rate)
+    delta = _delta(draft, codewords[:split])
+    policy = rules.aligned_policy(artefact.policy, baseline, delta)
+    if artefact.has_sequence_test:
+        draft, more = _with_rare_rules(
+            draft, samples[:split], codewords[:split], delta, rate, policy
+        )
+        aligned = _lock(draft, codewords, delta, risk + more)
+    else:
+        aligned = _lock(draft.replace(policy=policy), codewords, delta, None)
     return aligned.noting(aligned_from=artefact.checksum)
+
+
+def _rate_per_rule(false_trip_days: float) -> float:
+    require_days(false_trip_days)
+    return 1 / (false_trip_days * INTERVALS_PER_DAY * RULES)
 
 
 def _split(samples: Samples, workload: Workload | None) -> int:
@@ -107,34 +152,90 @@ def _period(workload: Workload | None) -> int:
     return len(workload.pulses[0]) if workload else 1
 
 
-def _lock(
+def _delta(draft: Artefact, fitted: Codewords) -> NDArray[np.float64]:
+    """The uncapped Δ̂ of each interval."""
+    return IntegerModel(_warmed(draft, fitted)).judge(fitted).kl + draft.crosstalk_term
+
+
+def _with_window(
+    draft: Artefact, samples: Samples, latencies_ns: Latencies | None, split: int, rate: float
+) -> tuple[Artefact, Risk]:
+    if latencies_ns is None:
+        # Nothing here can test a window that is kept, so it is charged its whole share.
+        return draft, Risk(2 * rate, 2 * rate) if draft.latency else Risk()
+    queue = samples[:, QUEUE]
+    window, risk = fit_window(latencies_ns[:split], queue[:split], rate)
+    if (left := outside(window, latencies_ns[split:], queue[split:])).any():
+        raise disturbed(split, int(left.argmax()), "latency")
+    return draft.replace(latency=window), risk
+
+
+def _with_rare_rules(
     draft: Artefact,
-    codewords: Codewords,
-    split: int,
-    policy_for: Callable[[NDArray[np.float64]], Policy],
-    tables: Sequence[NDArray[np.int64]],
-    optimism: float,
+    samples: Samples,
+    fitted: Codewords,
+    delta: NDArray[np.float64],
+    rate: float,
+    floor: Policy | None = None,
+) -> tuple[Artefact, Risk]:
+    """Give `draft` its thresholds and its sequence test. It keeps any scores that it has.
+
+    No threshold goes below that of `floor`.
+    """
+    workload, batches = draft.workload, samples[:, BATCH]
+    commanded = workload and np.isin(batches, np.concatenate([[0], *workload.pulses])).all()
+    tests: list[SequenceTest] = []
+    hoped: list[SequenceTest] = []
+    risk, memory = Risk(), 0.0
+    for feature, (values, edges) in enumerate(zip(samples.T, draft.edges, strict=True)):
+        column = BINS_OF[:, feature][fitted]
+        if workload and commanded and feature == BATCH:
+            tests.append(commanded_test(column, edges, workload))
+            hoped.append(tests[-1])
+            continue
+        if draft.has_sequence_test:
+            table = np.array(draft.sequence[feature].scores)
+            scores = table.astype(np.int32).ravel()[transitions(column, len(table))]
+        else:
+            table, scores = score_table(feature, column, values, edges)
+        wander = Wander.of(_unexplained(values, batches) if commanded else values)
+        scored = Scored(table, scores, values, edges, wander)
+        test, more = scored.test(rate)
+        tests.append(test)
+        hoped.append(scored.test(rate, LONGER)[0])
+        risk, memory = risk + more, max(memory, wander.memory)
+    policy, more = rules.rare_policy(delta, memory, rate)
+    if floor:
+        policy = Policy(**{name: max(value, getattr(floor, name)) for name, value in policy})
+    draft = _warmed(draft, fitted).replace(policy=policy, sequence=tests)
+    forecast = draft.replace(
+        policy=rules.rare_policy(delta, memory, rate, LONGER)[0], sequence=hoped
+    )
+    now, later = (least_rises(each, samples) for each in (draft, forecast))
+    return draft.noting(sensitivity=Sensitivity(least_rise=now, with_more_rows=later)), risk + more
+
+
+def _unexplained(values: NDArray[np.uint16], batches: NDArray[np.uint16]) -> NDArray[np.float64]:
+    """The values less their mean at each batch. What the host commands is not wander."""
+    means = np.bincount(batches, values) / np.maximum(np.bincount(batches), 1)
+    return values - means[batches]
+
+
+def _lock(
+    draft: Artefact, codewords: Codewords, delta: NDArray[np.float64], risk: Risk | None
 ) -> Artefact:
-    """Give `draft` its abort rules and warm state. With no `tables` there is no sequence test."""
-    fitted, held_out = codewords[:split], codewords[split:]
+    """Validate `draft` and give it its warm state. With no `risk`, false aborts are counted."""
+    fitted, held_out = codewords[: len(delta)], codewords[len(delta) :]
     draft = _warmed(draft, fitted)
-    delta = IntegerModel(draft).judge(fitted).kl + (optimism + draft.crosstalk_term)
-    draft = draft.replace(policy=policy_for(delta))
-    if tables:
-        tests, found = zip(
-            *(rules.fit_sequence_test(t, BINS_OF[fitted, f]) for f, t in enumerate(tables)),
-            strict=True,
-        )
-        draft = draft.replace(sequence=tests)
-        every_rule = [*rules.policy_rules(draft.policy, delta), *chain(*found)]
-        validation = extrapolated(draft, held_out, split, every_rule)
-    else:
-        validation = observed(draft, held_out)
+    validation = (
+        extrapolated(draft, held_out, len(fitted), risk) if risk else observed(draft, held_out)
+    )
     provenance = Provenance(
         source="samples",
         intervals=len(codewords),
         baseline=rules.baseline_of(delta),
         validation=validation,
+        sensitivity=draft.provenance.sensitivity,
     )
     start = _typical_moment(delta, _period(draft.workload))
     return _warmed(draft, fitted[:start]).replace(provenance=provenance)
@@ -158,8 +259,14 @@ def _typical_moment(kl: NDArray[np.float64], period: int) -> int:
     return int(ends[np.argmin(np.abs(kl[ends - 1] - np.median(kl)))])
 
 
-def _optimism(counts: NDArray[np.intp]) -> float:
-    """How much lower kl is on the reference's own samples than on fresh ones (leave one out)."""
-    seen = counts[counts > 0]
-    gain = np.log((seen + ALPHA) / (seen - 1 + ALPHA))
-    return float(WINDOW / MASS * np.average(gain, weights=seen))
+def _optimism(fitted: Codewords) -> NDArray[np.float64]:
+    """How much higher kl would be in each interval, had the reference not held that fold."""
+    counts = np.bincount(fitted, minlength=CODEWORDS)
+    gains = []
+    for fold in np.array_split(fitted, FOLDS):
+        others = (counts - np.bincount(fold, minlength=CODEWORDS)) * FOLDS / (FOLDS - 1)
+        gains.append(np.log((counts + ALPHA) / (others + ALPHA)).astype(np.float32)[fold])
+    gain, kept = np.concatenate(gains), 1 - 1 / rules.ESTIMATE_MEMORY
+    smoothed, _ = lfilter([1 - kept], [1, -kept], gain, zi=[gain.mean(dtype=np.float64)])
+    smoothed *= WINDOW / MASS
+    return smoothed

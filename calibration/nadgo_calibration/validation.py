@@ -1,7 +1,6 @@
 """Trying fitted rules on intervals that they were not fitted on."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,30 +12,30 @@ from nadgo_artefacts.parameters import Codewords
 from nadgo_artefacts.provenance import Validation
 from nadgo_artefacts.verdicts import Decision
 
-from .rules import PAPER_KILL_QUANTILE, Rule
-from .tails import CONFIDENCE_SIGMAS, LONGEST_BLOCK
+from .rules import PAPER_KILL_QUANTILE
+from .tails import LONGEST_BLOCK, Risk
+from .wander import SPREAD_SIGMAS
 
 
-def extrapolated(
-    artefact: Artefact, held_out: Codewords, start: int, rules: Sequence[Rule]
-) -> Validation:
+def disturbed(start: int, after: int, cause: str) -> InputError:
+    """The refusal of a capture whose held-out part, from `start`, aborts `after` intervals in."""
+    return InputError(
+        f"the capture is drifting or disturbed: thresholds fitted on its first {start:,} "
+        f"intervals abort at interval {start + after:,} ({cause}). "
+        "Let the bench settle and capture again."
+    )
+
+
+def extrapolated(artefact: Artefact, held_out: Codewords, start: int, risk: Risk) -> Validation:
     """For rules too rare to be seen failing, so that any abort refuses the capture."""
     verdicts = IntegerModel(artefact).judge(held_out)
     if verdicts.abort_at is not None:
-        raise InputError(
-            f"the capture is drifting or disturbed: thresholds fitted on its first {start:,} "
-            f"intervals abort at interval {start + verdicts.abort_at:,} ({verdicts.cause.label}). "
-            "Let the bench settle and capture again."
-        )
-    rate, high = (
-        min(sum(rule.tail.rate(rule.limit, cautious=cautious) for rule in rules), 1)
-        for cautious in (False, True)
-    )
+        raise disturbed(start, verdicts.abort_at, verdicts.cause.label)
     return Validation(
         held_out=len(held_out),
         warn_share=significant(float(np.mean(verdicts.decision == Decision.WARN)), 2),
-        false_abort_rate=significant(rate, 2),
-        false_abort_rate_high=significant(high, 2),
+        false_abort_rate=significant(min(risk.likely, 1), 2),
+        false_abort_rate_high=significant(min(risk.high, 1), 3),
     )
 
 
@@ -48,7 +47,7 @@ def observed(artefact: Artefact, held_out: Codewords) -> Validation:
     error = np.std([block.mean() for block in blocks], ddof=1) / math.sqrt(len(blocks))
     rate = float(at_kill.mean())
     # Excursions are few and long, so seeing none says little.
-    high = max(rate + CONFIDENCE_SIGMAS * error, 1 - PAPER_KILL_QUANTILE)
+    high = max(rate + SPREAD_SIGMAS * error, 1 - PAPER_KILL_QUANTILE)
     return Validation(
         held_out=len(held_out),
         warn_share=significant(float(np.mean(delta > artefact.policy.budget)), 2),

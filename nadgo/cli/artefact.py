@@ -21,7 +21,7 @@ def show(file: Path, as_json: bool) -> None:
     from nadgo_artefacts import storage
     from nadgo_artefacts.fixed import COUNT_FRACTION
 
-    from ..summary import edges_of, summary
+    from ..summary import edges_of, false_trips, summary
 
     locked = storage.load(file)
     if not as_json:
@@ -30,6 +30,7 @@ def show(file: Path, as_json: bool) -> None:
     emit(
         locked.model_dump(mode="json", exclude={"policy"})
         | locked.policy.model_dump()
+        | false_trips(locked)
         | {
             "checksum": locked.checksum,
             "edges": edges_of(locked),
@@ -60,27 +61,28 @@ def check(
     """Say from a short fresh capture whether an artefact is still valid. Exits 1 if not."""
     from nadgo_artefacts import storage
     from nadgo_calibration import checking
+    from nadgo_calibration.capture import Recording
 
-    from ..calibrating import fresh_samples
+    from ..calibrating import fresh_recording
     from ..traces import load_trace
 
     refuse_together(bench=bench, trace=trace)
     if trace:
         locked, samples = load_trace(trace, file, decimal)
+        recording = Recording(samples)
     else:
         locked = storage.load(file)
         if not bench:
             say("With no --bench or --trace, the capture is the simulated bench's.")
         with progress_bars() as progress:
-            samples = fresh_samples(locked, bench, intervals, seed, progress)
-    found = checking.check(locked, samples)
-    moved = found.moved.feature if found.moved else None
+            recording = fresh_recording(locked, bench, intervals, seed, progress)
+    found = checking.check(locked, recording)
     if as_json:
         emit(
             {
                 "valid": not found.problem,
                 "problem": found.problem,
-                "moved": moved,
+                "moved": found.moved,
                 "intervals": found.intervals,
                 "over_budget": found.over_budget,
                 "shift": {each.feature: each.nats for each in found.shifts},
@@ -88,7 +90,7 @@ def check(
         )
     else:
         click.echo(
-            f"No longer valid: {found.problem}. The feature that moved is {moved}."
+            f"No longer valid: {found.problem}. The feature that moved is {found.moved}."
             if found.problem
             else f"Still valid: {found.over_budget:.1%} of {found.intervals:,} intervals warned."
         )

@@ -45,7 +45,13 @@ DEFAULT_SIZE = (4,)
 @click.option(
     "--thresholds",
     type=click.Choice(["rare", "paper"]),
-    help="By default rare: one false abort in 10^7. Or the paper's plain quantiles.",
+    help="By default rare, which meets --false-trip-days. Or the paper's plain quantiles.",
+)
+@click.option(
+    "--false-trip-days",
+    type=float,
+    metavar="DAYS",
+    help="The days of play to aim for between false trips: 30 by default.",
 )
 @click.option(
     "--align",
@@ -72,6 +78,7 @@ def calibrate(
     config: Path | None,
     no_characterise: bool,
     thresholds: Any,
+    false_trip_days: float | None,
     align: Path | None,
     seed: int | None,
     out: Path | None,
@@ -81,7 +88,12 @@ def calibrate(
     from nadgo_artefacts import storage
     from nadgo_artefacts.artefact import Workload
     from nadgo_artefacts.errors import InputError
-    from nadgo_calibration.fit import DEFAULT_INTERVALS, require_length
+    from nadgo_calibration.fit import (
+        DEFAULT_INTERVALS,
+        FALSE_TRIP_DAYS,
+        require_days,
+        require_length,
+    )
     from nadgo_sim.references import file_name
 
     from .. import calibrating
@@ -91,7 +103,15 @@ def calibrate(
     refuse_together(align=align, qubits=qubits or depth_class or rounds)
     if intervals is not None:
         require_length(intervals)
-    method = calibrating.Method(thresholds or "rare", storage.load(align) if align else None)
+    days = FALSE_TRIP_DAYS if false_trip_days is None else false_trip_days
+    require_days(days)
+    method = calibrating.Method(thresholds or "rare", storage.load(align) if align else None, days)
+    quantiles = thresholds == "paper" or (method.aligning and not method.aligning.has_sequence_test)
+    if quantiles and false_trip_days is not None:
+        raise InputError(
+            "the paper's thresholds are plain quantiles, and cannot meet --false-trip-days. "
+            "Leave it out, or calibrate with --thresholds rare."
+        )
 
     workloads: list[Workload | None] = [method.aligning.workload if method.aligning else None]
     if not trace or qubits or depth_class or rounds:
@@ -137,7 +157,7 @@ def calibrate(
 
 def _announce(locked: dict[Path, "Artefact"], as_json: bool) -> None:
     from ..calibrating import report_of
-    from ..summary import summary
+    from ..summary import false_trips, summary
 
     if not as_json:
         for path, artefact in locked.items():
@@ -149,6 +169,7 @@ def _announce(locked: dict[Path, "Artefact"], as_json: bool) -> None:
             "intervals": artefact.provenance.intervals,
             "budget": artefact.policy.budget,
             "kill": artefact.policy.kill,
+            **false_trips(artefact),
             "file": str(path),
             "report": str(report_of(path)),
         }

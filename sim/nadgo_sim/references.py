@@ -39,8 +39,13 @@ def calibrate(workload: Workload, crosstalk_norm: float, progress: Progress = si
     from nadgo_calibration.capture import Capture
     from nadgo_calibration.fit import DEFAULT_INTERVALS, fit
 
-    samples = Capture(workload, DEFAULT_INTERVALS, Streams(SEED)).whole(modelled, progress)
-    fitted = fit(samples, workload=workload, crosstalk_norm=crosstalk_norm)
+    recording = Capture(workload, DEFAULT_INTERVALS, Streams(SEED)).whole(modelled, progress)
+    fitted = fit(
+        recording.samples,
+        latencies_ns=recording.latencies_ns,
+        workload=workload,
+        crosstalk_norm=crosstalk_norm,
+    )
     return fitted.noting(source="simulated controller", seed=str(SEED))
 
 

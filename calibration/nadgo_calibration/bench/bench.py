@@ -10,12 +10,12 @@ import numpy as np
 from nadgo_artefacts.artefact import Scale
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.fields import significant
-from nadgo_artefacts.parameters import BURST_INTERVALS, FEATURE_MAX, TELEMETRY, Samples
+from nadgo_artefacts.parameters import BURST_INTERVALS, FEATURE_MAX, TELEMETRY
 from nadgo_artefacts.progress import Progress
 from nadgo_host.monitor import Burst
 from nadgo_host.randomness import Streams
 
-from ..capture import PARTS, Capture, Monitors, survey_artefact
+from ..capture import PARTS, Capture, Monitors, Recording, survey_artefact
 from .file import BenchFile
 from .instrument import Instrument
 from .journal import Journal, Part
@@ -50,7 +50,7 @@ class Bench:
 
     def capture(
         self, capture: Capture, progress: Progress, journal: Journal | None = None
-    ) -> tuple[Samples, list[float]]:
+    ) -> tuple[Recording, list[float]]:
         """With the temperatures. A part counts only if the readings either side were in range."""
         parts = [journal.get(number) if journal else None for number in range(PARTS)]
         if kept := sum(map(bool, parts)):
@@ -63,7 +63,8 @@ class Bench:
                 if journal:
                     journal.put(number, part)
             done.append(part)
-        return capture.join(each.samples for each in done), [k for p in done for k in p.kelvin]
+        whole = Recording.joined((each.recording for each in done), capture.intervals)
+        return whole, [k for p in done for k in p.kelvin]
 
     def telemetry_scale(self, streams: Streams) -> Scale | None:
         """From the idle controller: the one load that is steady for as long as a meter needs."""

@@ -14,8 +14,9 @@ from filelock import FileLock, Timeout
 
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.files import write_into
-from nadgo_artefacts.parameters import Samples
 from nadgo_host.randomness import Streams
+
+from ..capture import Recording
 
 VERSION = 1
 _SETUP = "setup.json"
@@ -23,7 +24,7 @@ _SETUP = "setup.json"
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    samples: Samples
+    recording: Recording
     kelvin: tuple[float, ...]
     """The readings before and after it."""
 
@@ -37,13 +38,17 @@ class Journal:
         """None if it is missing or damaged."""
         try:
             with np.load(self.folder / f"part-{number}.npz") as stored:
-                return Part(stored["samples"], tuple(stored["kelvin"].tolist()))
+                return Part(
+                    Recording(stored["samples"], stored.get("latencies_ns")),
+                    tuple(stored["kelvin"].tolist()),
+                )
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             return None
 
     def put(self, number: int, part: Part) -> None:
         packed = io.BytesIO()
-        np.savez(packed, samples=part.samples, kelvin=np.array(part.kelvin))
+        held = {name: each for name, each in vars(part.recording).items() if each is not None}
+        np.savez(packed, kelvin=np.array(part.kelvin), **held)
         write_into(self.folder, {f"part-{number}.npz": packed.getvalue()})
 
     def discard(self) -> None:
