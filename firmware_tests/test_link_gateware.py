@@ -78,6 +78,17 @@ async def writes_happen_once_and_in_order(dut):
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
+async def an_acknowledgement_carries_writes_with_no_reply_and_no_number(dut):
+    link = await begin(dut)
+    for address in (8, 9):
+        body = body_of([write(address, [5]), read(8)])
+        await link.send(Frame(ToMonitor.ACKNOWLEDGE, 77, 0, body).encode())
+        await step(dut, 50)
+    assert (link.writes, link.frames) == ([8, 9], [])
+    assert await link.ask(ToMonitor.REQUEST, 0, read(9)) == Frame(ToHost.REPLY, 0, 0, b"\5\0\0\0")
+
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
 async def a_frame_with_any_byte_wrong_or_missing_does_nothing(dut):
     link = await begin(dut)
     good = Frame(ToMonitor.REQUEST, 0, 0, write(8, [5, 0]).encoded).encode()

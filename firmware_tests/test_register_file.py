@@ -32,7 +32,8 @@ async def registers_take_writes_only_when_they_should(dut, state, playing):
     for register in REGISTERS:
         before = await access(dut, register.address)
         await access(dut, register.address, 2**32 - 1)
-        ones = 2 ** Shape.cast(register.shape).width - 1
+        shape = Shape.cast(register.shape)
+        ones = 2 ** (32 if shape.signed else shape.width) - 1
         assert await access(dut, register.address) == (
             ones if writable.get(register.access) else before
         )

@@ -32,6 +32,7 @@ _LAYOUTS = {
     "`mode`": registers.Mode,
     "`plan`": registers.Plan,
     "Descriptor": registers.Descriptor,
+    "Jitter byte": registers.JitterByte,
     "Sample": Sample,
     **{
         f"{kind.name} record ({records.RECORD_BYTES[kind]} bytes)": layout

@@ -8,6 +8,7 @@ from amaranth.utils import exact_log2
 from . import registers
 from .core.ports import IMAGE_READ_CYCLES, ImagePort, Sample, State
 from .dispatcher import DescriptorWrites
+from .jitter_queue import JitterWrites
 from .registers import ACCESS_CYCLES, REGISTERS, WINDOW_SPAN, Access, Bus, Command
 
 _SETTLE_CYCLES = max(IMAGE_READ_CYCLES, 4)
@@ -34,6 +35,7 @@ class RegisterFile(wiring.Component):
                 "bus": In(Bus),
                 "image": Out(ImagePort),
                 "descriptors": Out(DescriptorWrites),
+                "jitter": Out(JitterWrites),
                 "replayed": Out(stream.Signature(Sample)),
                 **values,
                 **{command.name.lower(): Out(1) for command in Command},
@@ -93,7 +95,10 @@ class RegisterFile(wiring.Component):
             self.descriptors.payload.index.eq(offset),
             self.descriptors.payload.descriptor.eq(word),
             self.descriptors.valid.eq(writing & selected[registers.BURST]),
+            self.jitter.payload.offset.eq(offset),
+            self.jitter.payload.word.eq(word),
         ]
+        m.d.sync += self.jitter.valid.eq(writing & selected[registers.JITTER])
 
         low_half = Signal.like(word)
         m.d.comb += self.replayed.payload.eq(Cat(low_half, word))

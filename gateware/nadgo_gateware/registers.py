@@ -7,7 +7,7 @@ from amaranth.hdl import ShapeLike, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from nadgo_artefacts.parameters import BURST_INTERVALS
+from nadgo_artefacts.parameters import BURST_INTERVALS, TICK_NS
 from nadgo_artefacts.verdicts import Cause
 
 from .core.image import CODEWORD, IMAGE_WORDS, KL_SUM
@@ -20,6 +20,9 @@ PROTOCOL_VERSION = 1
 DEFAULT_SILENCE_US = 1_000_000
 ACCESS_CYCLES = 2**16
 """No access lasts longer than about this, whatever it waits for."""
+WINDOW_SPAN = 0x2000
+JITTER_INTERVALS = 8176
+"""A word of jitter is taken only while fewer intervals than this are waiting."""
 
 Bus = wiring.Signature(
     {
@@ -50,8 +53,12 @@ class Source(IntEnum):
 
 Status = data.StructLayout({"state": State, "cause": CAUSE_CODE, "permit": 1, "playing": 1})
 Mode = data.StructLayout({"source": Source, "compact": 1, "gate_lines": 1, "exact": 1, "lease": 1})
-Plan = data.StructLayout({"route": 8, "last": range(BURST_INTERVALS)})
+Plan = data.StructLayout(
+    {"route": 8, "last": range(BURST_INTERVALS), "repeat_from": range(BURST_INTERVALS)}
+)
 Descriptor = data.StructLayout({"pulses": 16, "jitter_ns": signed(10), "starts_shot": 1})
+JitterByte = data.StructLayout({"ticks": signed(7), "end": 1})
+"""One interval of a stream, or the stream's end."""
 
 
 class Access(Enum):
@@ -110,7 +117,14 @@ SILENCE = Register(
     initial=DEFAULT_SILENCE_US,
 )
 IMAGE_CRC = Register("image_crc", 8, Access.UNLOCKED, 32, "The CRC-32 that the image must have.")
-PLAN = Register("plan", 9, Access.IDLE, Plan, "The route and last descriptor of the next burst.")
+PLAN = Register(
+    "plan",
+    9,
+    Access.IDLE,
+    Plan,
+    "The route and last descriptor of the next burst or stream. "
+    "In a stream, each shot after the first begins at `repeat_from`.",
+)
 ANOMALIES = Register(
     "anomalies", 10, Access.READ, 16, "Missing and extra dispatches since arming. Saturates."
 )
@@ -149,9 +163,15 @@ LATEST = Register(
 PER_QUEUED = Register(
     "per_queued_ns", 19, Access.UNLOCKED, 12, "What each queued dispatch, up to 255, adds to both."
 )
+JITTER_POSITION = Register(
+    "jitter_position",
+    20,
+    Access.READ,
+    range(WINDOW_SPAN),
+    "The offset at which the `jitter` window takes its next word. Zero at arming.",
+)
 REGISTERS = tuple(each for each in list(globals().values()) if isinstance(each, Register))
 
-WINDOW_SPAN = 0x2000
 IMAGE = Window(
     "image", 0x2000, IMAGE_WORDS, "read and write while unlocked", "The artefact's image."
 )
@@ -165,4 +185,12 @@ REPLAY = Window(
     "write while armed for replay",
     "An even word takes the low half of a sample. An odd word takes the high half and judges it.",
 )
-WINDOWS = (IMAGE, BURST, REPLAY)
+JITTER = Window(
+    "jitter",
+    0x8000,
+    WINDOW_SPAN,
+    "write while armed to dispatch",
+    f"Four jitter bytes of a stream, first lowest, in ticks of {TICK_NS} ns. A word is taken only "
+    f"at `jitter_position`, and while fewer than {JITTER_INTERVALS:,} intervals are waiting.",
+)
+WINDOWS = (IMAGE, BURST, REPLAY, JITTER)

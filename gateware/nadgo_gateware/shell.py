@@ -84,6 +84,9 @@ class Shell(wiring.Component):
             core.dry_run.eq(self._source[Source.REPLAY]),
             dispatcher.plan.eq(registers.plan),
             dispatcher.start.eq(registers.dispatch & self._source[Source.DISPATCHED]),
+            dispatcher.jitter.payload.eq(registers.jitter.payload),
+            dispatcher.jitter.valid.eq(registers.jitter.valid & self._source[Source.DISPATCHED]),
+            registers.jitter_position.eq(dispatcher.jitter_position),
             dispatcher.armed.eq(core.state == State.ARMED),
         ]
 
@@ -158,13 +161,14 @@ class Shell(wiring.Component):
         m.submodules.watchdog = watchdog = Watchdog(self._clock_mhz)
         m.submodules.guard = guard = ResetGuard()
 
-        # Without the lease, a host may fall silent between bursts. Its next DISPATCH ends that.
+        # Without the lease, a host may fall silent between bursts. Its next burst ends that.
         withheld, renew = Signal(), Signal()
         good = core.verdict.valid & (core.verdict.payload.decision != Decision.ABORT)
-        must_hear = self._dispatcher.dispatch.playing | (free_running | leased) & ~unarmed
+        resumes = registers.dispatch | self._dispatcher.streaming
+        must_hear = self._dispatcher.busy | (free_running | leased) & ~unarmed
         m.d.sync += [
             renew.eq(good | capture.segment.starts),
-            withheld.eq((withheld | watchdog.silent) & ~registers.dispatch & ~unarmed),
+            withheld.eq((withheld | watchdog.silent) & ~resumes & ~unarmed),
             core.faults.host_silent.eq(watchdog.silent & must_hear),
             core.faults.illegal_state.eq(
                 (dispatched + free_running + replaying != 1) | ~guard.intact & ~unarmed
@@ -194,7 +198,7 @@ class Shell(wiring.Component):
             registers.status.state.eq(core.state),
             registers.status.cause.eq(cause_code(core.cause)),
             registers.status.permit.eq(self.permit),
-            registers.status.playing.eq(self._dispatcher.dispatch.playing),
+            registers.status.playing.eq(self._dispatcher.busy),
             registers.anomalies.eq(self._capture.anomalies),
             registers.snapshot_intervals.eq(core.snapshot.intervals),
             registers.snapshot_codeword.eq(core.snapshot.codeword),

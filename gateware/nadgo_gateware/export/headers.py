@@ -17,6 +17,7 @@ _WORD_LAYOUTS = {
     "MODE": registers.Mode,
     "PLAN": registers.Plan,
     "DESCRIPTOR": registers.Descriptor,
+    "JITTER_BYTE": registers.JitterByte,
 }
 
 

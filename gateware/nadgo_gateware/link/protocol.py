@@ -18,6 +18,8 @@ RECORD_FRAME_BYTES = 512
 """The longest body of a frame of records."""
 NUMBERS = 2**14
 POSITIONS = 2**16
+WRITE_CYCLES = 12
+"""The most that a word of a request takes, unless it is a command or a sample to replay."""
 
 
 class ToMonitor(IntEnum):
@@ -25,6 +27,7 @@ class ToMonitor(IntEnum):
     """A request that is obeyed whatever its number. Numbering goes on from it."""
     REQUEST = 1
     ACKNOWLEDGE = 2
+    """Has no reply. The writes in its body, if any, are carried out each time that it arrives."""
     REWIND = 3
     """Asks again for every record that is not acknowledged."""
 

@@ -16,6 +16,9 @@ class Server(wiring.Component):
     The last request, if it comes again, has only its reads repeated. Any other is refused, and
     so is every frame from reset until the first RESTART: that is how a host learns of a reset.
     A request that comes while another is being served is dropped.
+
+    The body of an ACKNOWLEDGE is served with no number and no reply, so it never waits for the
+    transmitter. It is for writes that do no harm if they are lost or repeated.
     """
 
     frame: In(stream.Signature(Frame, always_ready=True))
@@ -34,7 +37,7 @@ class Server(wiring.Component):
         last_number, next_number = Signal.like(reply.number), Signal.like(reply.number)
         body_words = Signal.like(frame.words)
         words_left = Signal.like(operation.words)
-        started, restart, fresh = Signal(), Signal(), Signal()
+        started, restart, fresh, posted = Signal(), Signal(), Signal(), Signal()
         m.d.sync += next_number.eq(last_number + 1)
 
         with m.FSM() as fsm:
@@ -44,23 +47,26 @@ class Server(wiring.Component):
                     reply.number.eq(frame.header.number),
                     reply.position.eq(self.position),
                     restart.eq(kind == ToMonitor.RESTART),
+                    posted.eq((kind == ToMonitor.ACKNOWLEDGE) & started),
                     body_words.eq(frame.words),
                     self.body.index.eq(0),
                     words_left.eq(0),
                 ]
-                asks = (kind == ToMonitor.RESTART) | (kind == ToMonitor.REQUEST) | ~started
+                asks = (kind != ToMonitor.REWIND) | ~started
                 with m.If(self.frame.valid & frame.kept & asks):
                     m.next = "admit"
             with m.State("admit"):
                 m.d.sync += reply.kind.eq(ToHost.REPLY), fresh.eq(0)
-                with m.If(restart | started & (reply.number == next_number)):
+                with m.If(posted):
+                    m.d.sync += fresh.eq(1)
+                with m.Elif(restart | started & (reply.number == next_number)):
                     m.d.sync += fresh.eq(1), started.eq(1), last_number.eq(reply.number)
                 with m.Elif(~started | (reply.number != last_number)):
                     m.d.sync += reply.kind.eq(ToHost.REFUSAL), body_words.eq(0)
                 m.next = "send"
             with m.State("send"):
-                m.d.comb += piece.size.eq(Size.WORD), self.replies.valid.eq(1)
-                with m.If(self.replies.ready):
+                m.d.comb += piece.size.eq(Size.WORD), self.replies.valid.eq(~posted)
+                with m.If(self.replies.ready | posted):
                     m.next = "choose"
             with m.State("choose"):
                 with m.If((words_left != 0) & ~bus.write):
@@ -91,8 +97,8 @@ class Server(wiring.Component):
                         m.d.sync += outgoing.eq(bus.read_data)
                         m.next = "send"
             with m.State("end"):
-                m.d.comb += piece.size.eq(Size.END), self.replies.valid.eq(1)
-                with m.If(self.replies.ready):
+                m.d.comb += piece.size.eq(Size.END), self.replies.valid.eq(~posted)
+                with m.If(self.replies.ready | posted):
                     m.next = "idle"
 
         m.d.comb += self.body.hold.eq(~fsm.ongoing("idle"))
