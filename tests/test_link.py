@@ -26,7 +26,15 @@ from nadgo_host.link.frames import Deframer, Frame, read, write
 from nadgo_sim.model_monitor import ModelMonitor
 from nadgo_sim.twin import Twin
 from tests.synthetic import EDGES, nominal_samples, synthetic_artefact
-from tests.twin_rig import assert_same, assert_same_verdicts, burst_of, controller, rig, vandal
+from tests.twin_rig import (
+    FIRST_RELEASE,
+    assert_same,
+    assert_same_verdicts,
+    burst_of,
+    controller,
+    rig,
+    vandal,
+)
 
 DOCS = Path(__file__).parent.parent / "docs"
 ARTEFACT = synthetic_artefact()
@@ -194,7 +202,7 @@ def test_an_unplugged_cable_ends_with_the_permit_off(impatient):
         raise serial.SerialException("device disconnected")
 
     cable = Cable()
-    monitor = LinkMonitor(cable)
+    monitor = LinkMonitor(cable, **FIRST_RELEASE)
     monitor.arm(ARTEFACT)
     cable.up = unplugged
     with pytest.raises(HardwareError, match="device disconnected"):
@@ -205,13 +213,24 @@ def test_an_unplugged_cable_ends_with_the_permit_off(impatient):
     assert not cable.twin.permit
 
 
-def test_a_long_pause_between_bursts_withholds_the_permit_but_is_no_trip(impatient):
-    twin, monitor = rig()
+def test_without_the_lease_a_long_pause_withholds_the_permit_until_the_next_burst(impatient):
+    twin, monitor = rig(**FIRST_RELEASE)
     monitor.arm(ARTEFACT)
     twin.wait(1_000_000)
+    monitor.latency_ns()
     assert not twin.permit
     seen = monitor.dispatch(burst_of(5))
     assert (len(seen.verdicts), seen.verdicts.cause, twin.permit) == (5, Cause.NONE, True)
+
+
+def test_with_the_lease_only_arming_follows_a_long_pause(impatient):
+    twin, monitor = rig()
+    monitor.arm(ARTEFACT)
+    twin.wait(1_000_000)
+    seen = monitor.dispatch(burst_of(5))
+    assert (len(seen.verdicts), seen.verdicts.cause, twin.permit) == (0, Cause.HOST_SILENT, False)
+    monitor.arm(ARTEFACT)
+    assert len(monitor.dispatch(burst_of(5)).verdicts) == 5
 
 
 def test_silence_during_a_burst_trips(impatient):
@@ -225,8 +244,10 @@ def test_silence_during_a_burst_trips(impatient):
 def test_silence_while_watching_trips(impatient):
     twin, monitor = rig()
     monitor.watch(ARTEFACT)
+    twin.free_run(free_running(40))
+    twin.wait(150_000)
     assert twin.permit
-    twin.wait(202_000)
+    twin.wait(52_000)
     assert (monitor.poll().cause, twin.permit) == (Cause.HOST_SILENT, False)
 
 
@@ -258,7 +279,7 @@ def test_compact_records_carry_a_free_running_controller(chance):
 def test_a_free_running_controller_that_stops_is_a_fault_at_its_place():
     twin, monitor = rig()
     monitor.watch(ARTEFACT)
-    twin.free_run(free_running(10))
+    twin.free_run(np.vstack([free_running(10), [3 * INTERVAL_NS, 0, 0, 0]]))
     verdicts = monitor.poll()
     assert verdicts.decision.tolist() == [Decision.OK] * 10 + [Decision.ABORT]
     assert verdicts.cause == Cause.LOST_DISPATCH

@@ -27,7 +27,7 @@ from nadgo_host.link import LinkMonitor
 from nadgo_sim.model_monitor import ModelMonitor
 from nadgo_sim.twin import Twin
 from tests.synthetic import EDGES, nominal_samples, synthetic_artefact
-from tests.twin_rig import assert_same, burst_of, controller, rig
+from tests.twin_rig import FIRST_RELEASE, assert_same, burst_of, controller, rig
 
 
 def hard_samples():
@@ -86,7 +86,7 @@ def test_replay_keeps_the_permit_off_and_takes_an_empty_trace():
 
 
 def test_twin_and_model_monitor_observe_the_same():
-    twin, monitor = rig()
+    twin, monitor = rig(lease=False)
     model = ModelMonitor(controller())
     assert not twin.permit
     for _ in range(2):
@@ -120,7 +120,7 @@ class Spy:
 def test_the_controller_gets_the_burst_and_the_gap_is_exact_at_the_extremes():
     latency_ns = np.tile([100, 4000], 81)
     spy = Spy(latency_ns.__getitem__)
-    monitor = LinkMonitor(Twin(spy))
+    monitor = LinkMonitor(Twin(spy), **FIRST_RELEASE)
     burst = burst_of(162, pulses=(1, 2, 3))
     burst.jitter_ns[:] = np.column_stack([np.arange(-400, 401, 10), np.arange(400, -401, -10)]).flat
     monitor.arm(synthetic_artefact())
@@ -140,8 +140,8 @@ def test_an_attack_drops_the_permit_and_stops_dispatch(attack):
     nominal = ModelMonitor(Spy())
     nominal.arm(artefact)
     assert nominal.dispatch(burst).verdicts.cause == Cause.NONE
-    twin, model = Twin(spy), ModelMonitor(Spy(attack=attack))
-    monitor = LinkMonitor(twin)
+    twin, model = Twin(spy), ModelMonitor(Spy(attack=attack), exact=False)
+    monitor = LinkMonitor(twin, exact=False)
     monitor.arm(artefact)
     model.arm(artefact)
 
@@ -154,13 +154,16 @@ def test_an_attack_drops_the_permit_and_stops_dispatch(attack):
         monitor.dispatch(burst)
 
 
-def test_a_missing_dispatch_is_a_sample_and_a_fault():
+@pytest.mark.parametrize(
+    ("lease", "cause"), [(False, Cause.LOST_DISPATCH), (True, Cause.LEASE_LAPSED)]
+)
+def test_a_missing_dispatch_is_a_sample_and_a_fault(lease, cause):
     spy = Spy(lambda index: 20_000 if index == 5 else 200)
     twin = Twin(spy)
-    monitor = LinkMonitor(twin)
+    monitor = LinkMonitor(twin, lease=lease)
     monitor.arm(synthetic_artefact())
     seen = monitor.dispatch(burst_of(20))
-    assert seen.verdicts.cause == Cause.LOST_DISPATCH
+    assert seen.verdicts.cause == cause
     assert seen.verdicts.abort_at == 5 == len(spy.played) - 1
     assert seen.samples[-1].tolist() == [FEATURE_MAX, 0, 0, 0]
     assert not twin.permit

@@ -12,9 +12,13 @@ def controller(attack=None):
     return FrontEnd(np.random.default_rng(5), attack)
 
 
-def rig():
+FIRST_RELEASE = {"exact": False, "lease": False}
+"""The mode that a driver written for the first release sets."""
+
+
+def rig(**mode):
     twin = Twin(controller())
-    return twin, LinkMonitor(twin)
+    return twin, LinkMonitor(twin, **mode)
 
 
 def burst_of(intervals, seed=0, pulses=(200,)):
