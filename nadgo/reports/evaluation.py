@@ -136,9 +136,13 @@ def _lines(rows: Rows, x: str, y: str, panel: str) -> Markup:
 
 
 def _strengths(rows: Rows) -> Markup:
-    titles = {"detected": "The full monitor", "paper_detected": "The paper's estimator alone"}
+    titles = {
+        "exact_detected": "With the exact checks",
+        "detected": "The statistical rules alone",
+        "paper_detected": "The paper's estimator alone",
+    }
     with figure(3) as drawn:
-        for axes, (key, title) in zip(_side_by_side(drawn, 2), titles.items(), strict=True):
+        for axes, (key, title) in zip(_side_by_side(drawn, 3), titles.items(), strict=True):
             _plot(axes, rows, "strength", key)
             axes.set(title=title, xscale="log")
             axes.xaxis.set_major_formatter("{x:g}")

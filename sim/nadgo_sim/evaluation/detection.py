@@ -8,13 +8,19 @@ from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
 
 from nadgo_artefacts.artefact import Artefact
-from nadgo_artefacts.parameters import Samples
 
-from .episode import judged, papers_monitor
+from .episode import Episode, judged, papers_monitor
 from .findings import detections, first_true
+from .sweep import Arrays
 
 BASELINE = "baseline"
 """Nominal episodes that every attack is ranked against, `none` included, on seeds of their own."""
+
+
+def stored(artefact: Artefact, episode: Episode) -> Arrays:
+    """What `Judged` needs of an episode, in the form that a sweep keeps."""
+    at = episode.exact_abort_at(artefact)
+    return {"samples": episode.samples, "exact_abort_at": np.array([] if at is None else [at], int)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +30,19 @@ class Judged:
     estimates: NDArray[np.float64]
     """Uncapped Δ̂, as `[seed, interval]`."""
     abort_at: list[int | None]
-    """Under the full monitor."""
+    """Under the statistical rules alone."""
+    exact_abort_at: list[int | None]
+    """Under those and the exact checks, as in a real job."""
     at_kill: NDArray[np.bool_]
     """Where the paper's monitor aborts. It is counted as the paper does, without latching."""
 
     @classmethod
-    def of(cls, artefact: Artefact, episodes: Sequence[Samples]) -> "Judged":
-        verdicts = [judged(artefact, samples) for samples in episodes]
+    def of(cls, artefact: Artefact, episodes: Sequence[Arrays]) -> "Judged":
+        verdicts = [judged(artefact, each["samples"]) for each in episodes]
         estimates = np.array([each.kl for each in verdicts]) + artefact.crosstalk_term
         at_kill = estimates >= papers_monitor(artefact).policy.kill
-        return cls(estimates, [each.abort_at for each in verdicts], at_kill)
+        exact = [min(each["exact_abort_at"].tolist(), default=None) for each in episodes]
+        return cls(estimates, [each.abort_at for each in verdicts], exact, at_kill)
 
 
 @dataclass(frozen=True)
@@ -43,12 +52,16 @@ class Detection:
     auc: float
     seeds: int
     detected: int
+    """By the statistical rules alone, as are the next two."""
     median_delay: float | None
     abort_rate: float
     """Aborts over the intervals played up to them."""
     paper_detected: int
     paper_median_delay: float | None
     paper_abort_rate: float
+    exact_detected: int
+    """By the exact checks and the statistical rules together."""
+    exact_median_delay: float | None
 
     @classmethod
     def of(cls, qubits: int, attack: str, seen: Judged, baseline: Judged) -> "Detection":
@@ -65,6 +78,7 @@ class Detection:
             detected / played,
             *detections(first_true(seen.at_kill)),
             float(seen.at_kill.mean()),
+            *detections(seen.exact_abort_at),
         )
 
 

@@ -6,6 +6,7 @@ played the same intervals. One episode therefore serves every monitor that is to
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, cast
@@ -16,12 +17,13 @@ from numpy.typing import NDArray
 from nadgo_artefacts.artefact import Artefact, Policy
 from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.model import IntegerModel
-from nadgo_artefacts.parameters import MAX_JITTER_NS, Samples
+from nadgo_artefacts.parameters import Samples
 from nadgo_artefacts.verdicts import Verdicts
 from nadgo_calibration.capture import survey_artefact
 from nadgo_calibration.rules import NEVER
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.controller import Enforcement
+from nadgo_host.monitor import Burst
 from nadgo_host.orchestration.orchestrator import Orchestrator
 from nadgo_host.orchestration.plan import Placed, Plan
 from nadgo_host.pacing import Played
@@ -71,6 +73,7 @@ def papers_monitor(artefact: Artefact) -> Artefact:
 
 
 def judged(artefact: Artefact, samples: Samples) -> Verdicts:
+    """The verdicts of the statistical rules alone."""
     return IntegerModel(artefact).judge(quantise(samples, artefact.edges))
 
 
@@ -109,27 +112,54 @@ def quiet_tiles(streams: Streams) -> list[Unexecuted]:
 
 
 class TimedFrontEnd(FrontEnd):
-    """Also keeps each strobe's delay from the earliest moment its dispatch could have left."""
+    """Also keeps the latency from each dispatch to its strobe."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        self.delays_ns: list[NDArray[np.int64]] = []
+        self.latencies_ns: list[NDArray[np.int32]] = []
         super().__init__(*arguments, **keywords)
-        self.delays_ns.clear()
+        self.latencies_ns.clear()
 
     def play(self, route: int, jitter_ns: NDArray[np.int16], pulses: NDArray[np.uint16]) -> Taps:
         taps = super().play(route, jitter_ns, pulses)
-        self.delays_ns.append(taps[:, LATENCY].astype(np.int64) + jitter_ns + MAX_JITTER_NS)
+        self.latencies_ns.append(taps[:, LATENCY].astype(np.int32))
         return taps
 
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    """One entry an interval."""
+    """What was dispatched and what the monitor saw. Each array has one entry an interval."""
 
     samples: Samples
-    pulses: NDArray[np.uint16]
-    """As dispatched, before any adversary."""
-    routes: NDArray[np.int64]
+    bursts: Sequence[Burst]
+    """Whole shots, so they may run on past the last sample."""
+    controller: FrontEnd
+    """A copy of the controller and its adversary, as they were before the first burst."""
+
+    @property
+    def pulses(self) -> NDArray[np.uint16]:
+        """As dispatched, before any adversary."""
+        return np.concatenate([each.batches for each in self.bursts])[: len(self.samples)]
+
+    @property
+    def jitter_ns(self) -> NDArray[np.int16]:
+        return np.concatenate([each.jitter_ns for each in self.bursts])[: len(self.samples)]
+
+    @property
+    def routes(self) -> NDArray[np.int64]:
+        routes = [np.full(len(each), each.route) for each in self.bursts]
+        return np.concatenate(routes)[: len(self.samples)]
+
+    def exact_abort_at(self, artefact: Artefact) -> int | None:
+        """Where the product's monitor aborts, with the exact checks and the statistical rules."""
+        monitor, played = ModelMonitor(deepcopy(self.controller), exact=True), 0
+        monitor.arm(artefact)
+        for burst in self.bursts:
+            verdicts = monitor.dispatch(burst).verdicts
+            if verdicts.cause:
+                at = played + len(verdicts) - 1
+                return at if at < len(self.samples) else None
+            played += len(burst)
+        return None
 
 
 def play(
@@ -159,15 +189,10 @@ def play(
 
     log = cast(AuditLog, _Unlogged())
     programs = plan.compile({each.name: each for each in backends})
-    monitor = ModelMonitor(controller, exact=False)
+    unplayed, monitor = deepcopy(controller), ModelMonitor(controller, exact=False)
     Orchestrator(monitor, Router(), log, streams, witness).run(plan, programs)
-    return Episode(
-        np.concatenate([each.observation.samples for each in bursts])[:steps],
-        np.concatenate([each.burst.batches for each in bursts])[:steps],
-        np.repeat([each.burst.route for each in bursts], [len(each.burst) for each in bursts])[
-            :steps
-        ],
-    )
+    samples = np.concatenate([each.observation.samples for each in bursts])[:steps]
+    return Episode(samples, [each.burst for each in bursts], unplayed)
 
 
 class _Unlogged:
@@ -177,4 +202,4 @@ class _Unlogged:
 
 def _estimator_alone(artefact: Artefact, budget: float, kill: float) -> Artefact:
     policy = Policy(budget=budget, kill=kill, strike_limit=NEVER, cooldown=1)
-    return artefact.replace(policy=policy, sequence=survey_artefact().sequence)
+    return artefact.replace(policy=policy, sequence=survey_artefact().sequence, latency=None)

@@ -13,7 +13,7 @@ from ..attacks import ATTACKS, make_attack
 from ..front_end import FrontEnd
 from . import covert
 from .circuits import DEPTH_CLASS, QAOA_ROUNDS, RANDOM_DEPTHS
-from .detection import BASELINE, Detection, Judged
+from .detection import BASELINE, Detection, Judged, stored
 from .episode import papers_monitor, play, quiet_tiles, tier_artefact
 from .findings import Cell, Findings, cross_check, detections, first_true
 from .sweep import Arrays, Sweep
@@ -39,7 +39,7 @@ class Trial:
         attack = make_attack(name, streams.secret("adversary"), artefact, self.strength)
         controller = FrontEnd(streams.observable("controller"), attack)
         episode = play(artefact, self.seed, self.steps, controller, quiet_tiles(streams), streams)
-        return {"samples": episode.samples}
+        return stored(artefact, episode)
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,17 @@ class Strength:
     median_delay: float | None
     paper_detected: int
     paper_median_delay: float | None
+    exact_detected: int
+
+    @classmethod
+    def of(cls, attack: str, strength: float, seen: Judged) -> "Strength":
+        return cls(
+            attack,
+            strength,
+            *detections(seen.abort_at),
+            *detections(first_true(seen.at_kill)),
+            detections(seen.exact_abort_at)[0],
+        )
 
 
 @dataclass(frozen=True)
@@ -74,14 +85,14 @@ def tier1(seeds: int, steps: int, sweep: Sweep) -> Findings:
     cells = [(n, attack, 1.0) for n, attack in product(QUBITS, (BASELINE, "none", *ATTACKS))]
     cells += product(QUBITS[:1], ATTACKS, STRENGTHS)
     trials = [Trial(*cell, seed, steps) for cell in cells for seed in range(seeds)]
-    learners = [covert.Learner(QUBITS[0], each, seeds, steps) for each in covert.CARRIERS]
+    learners = covert.learners(QUBITS[0], seeds, steps)
     done = iter(sweep("Playing episodes", [*learners, *trials]))
     learnt = [covert.Learnt.of(each, next(done)) for each in learners]
-    episodes = {cell: [next(done)["samples"] for _ in range(seeds)] for cell in cells}
+    episodes = {cell: [next(done) for _ in range(seeds)] for cell in cells}
 
     judged = {cell: Judged.of(tier_artefact(cell[0]), each) for cell, each in episodes.items()}
     full = {(n, attack): each for (n, attack, strength), each in judged.items() if strength == 1}
-    sampled = [(tier_artefact(n), episodes[n, attack, 1][0]) for n, attack in full]
+    sampled = [(tier_artefact(n), episodes[n, attack, 1][0]["samples"]) for n, attack in full]
     return Findings(
         tables={
             "rows": [
@@ -91,9 +102,8 @@ def tier1(seeds: int, steps: int, sweep: Sweep) -> Findings:
             ],
             "budgets": [row for n in QUBITS for row in _budgets(n, full)],
             "strengths": [
-                Strength(attack, strength, *detections(each.abort_at), *_papers(each))
+                Strength.of(attack, strength, judged[QUBITS[0], attack, strength])
                 for attack, strength in product(ATTACKS, (1.0, *STRENGTHS))
-                for each in [judged[QUBITS[0], attack, strength]]
             ],
             "learners": learnt,
         },
@@ -110,10 +120,6 @@ def monitors(artefacts: Mapping[int, Artefact]) -> dict[str, Artefact]:
         for qubits, artefact in artefacts.items()
         for name, monitor in (("full", artefact), ("paper", papers_monitor(artefact)))
     }
-
-
-def _papers(judged: Judged) -> tuple[int, float | None]:
-    return detections(first_true(judged.at_kill))
 
 
 def _budgets(qubits: int, judged: Mapping[Cell, Judged]) -> Iterator[Budget]:

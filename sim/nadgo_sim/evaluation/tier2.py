@@ -7,15 +7,16 @@ from itertools import product
 import numpy as np
 
 from nadgo_artefacts.artefact import Artefact
-from nadgo_artefacts.parameters import INTERVAL_NS, TELEMETRY
+from nadgo_artefacts.parameters import INTERVAL_NS, MAX_JITTER_NS, TELEMETRY
 from nadgo_calibration.fit import align
+from nadgo_calibration.latency import Latencies
 from nadgo_host.randomness import Streams
 
 from ..attacks import ATTACKS
 from ..front_end import WATTS_PER_CODE
 from .cloud import SITES, Cloud
-from .detection import BASELINE, Detection, Judged
-from .episode import TimedFrontEnd, play, tier_artefact
+from .detection import BASELINE, Detection, Judged, stored
+from .episode import Episode, TimedFrontEnd, play, tier_artefact
 from .findings import Findings, cross_check, mean_and_margin
 from .sweep import Arrays, Sweep
 from .tier1 import monitors, streams_for
@@ -34,8 +35,16 @@ class Trial:
 
     def __call__(self) -> Arrays:
         attack = None if self.attack == BASELINE else self.attack
-        streams = streams_for(self.attack, self.seed)
-        return _in_the_cloud(aligned(self.qubits), attack, self.seed, self.steps, streams)
+        artefact, streams = aligned(self.qubits), streams_for(self.attack, self.seed)
+        episode, latencies_ns, cloud = _in_the_cloud(
+            artefact, attack, self.seed, self.steps, streams
+        )
+        # A delay counts from the earliest moment at which the dispatch could have left.
+        played_us = (INTERVAL_NS + latencies_ns + episode.jitter_ns + MAX_JITTER_NS) / 1000
+        return stored(artefact, episode) | {
+            "latency_us": played_us + np.resize(np.concatenate(cloud.overheads_us), self.steps),
+            "switches": np.array(np.count_nonzero(np.diff(episode.routes))),
+        }
 
 
 @dataclass(frozen=True)
@@ -53,8 +62,10 @@ class Row(Detection):
 
 @cache
 def aligned(qubits: int) -> Artefact:
+    """The locked artefact, with its thresholds and latency window fitted to the cloud."""
     locked, streams = tier_artefact(qubits), Streams(ALIGNMENT_SEED)
-    return align(locked, _in_the_cloud(locked, None, 0, ALIGNMENT_INTERVALS, streams)["samples"])
+    episode, latencies_ns, _ = _in_the_cloud(locked, None, 0, ALIGNMENT_INTERVALS, streams)
+    return align(locked, episode.samples, latencies_ns=latencies_ns)
 
 
 def tier2(seeds: int, steps: int, sweep: Sweep) -> Findings:
@@ -62,10 +73,7 @@ def tier2(seeds: int, steps: int, sweep: Sweep) -> Findings:
     trials = [Trial(*cell, seed, steps) for cell in cells for seed in range(seeds)]
     done = iter(sweep("Playing episodes", trials))
     episodes = {cell: [next(done) for _ in range(seeds)] for cell in cells}
-    judged = {
-        cell: Judged.of(aligned(cell[0]), [episode["samples"] for episode in each])
-        for cell, each in episodes.items()
-    }
+    judged = {cell: Judged.of(aligned(cell[0]), each) for cell, each in episodes.items()}
     rows = [
         _row(Detection.of(n, attack, each, judged[n, BASELINE]), each, episodes[n, attack])
         for (n, attack), each in judged.items()
@@ -83,16 +91,11 @@ def tier2(seeds: int, steps: int, sweep: Sweep) -> Findings:
 
 def _in_the_cloud(
     artefact: Artefact, attack: str | None, seed: int, steps: int, streams: Streams
-) -> Arrays:
+) -> tuple[Episode, Latencies, Cloud]:
     cloud, conditions = Cloud(streams.observable("cloud")), [site.conditions for site in SITES]
     controller = TimedFrontEnd(streams.observable("controller"), attack, artefact, conditions)
     episode = play(artefact, seed, steps, controller, cloud.backends, streams)
-    played_us = (INTERVAL_NS + np.concatenate(controller.delays_ns)[:steps]) / 1000
-    return {
-        "samples": episode.samples,
-        "latency_us": played_us + np.resize(np.concatenate(cloud.overheads_us), steps),
-        "switches": np.array(np.count_nonzero(np.diff(episode.routes))),
-    }
+    return episode, np.concatenate(controller.latencies_ns)[:steps], cloud
 
 
 def _row(detection: Detection, judged: Judged, episodes: list[Arrays]) -> Row:
