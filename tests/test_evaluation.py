@@ -60,7 +60,7 @@ def learn(windowed, monkeypatch):
         return covert.Learnt.of(learner, learner())
 
     monkeypatch.setattr(covert, "SYMBOL_INTERVALS", (1,))
-    monkeypatch.setattr(covert, "ROUND_EPISODES", 1)
+    monkeypatch.setattr(covert, "ALPHABET_TRIES", 1)
     return learnt
 
 
@@ -108,6 +108,7 @@ def test_tier1_meets_its_figures_and_writes_all_it_ran_with(tmp_path, one_core, 
     monkeypatch.setattr(covert, "AMPLITUDES", (1,))
     monkeypatch.setattr(covert, "SYMBOL_INTERVALS", (1,))
     monkeypatch.setattr(covert, "ALPHABETS", (2,))
+    monkeypatch.setattr(covert, "ALPHABET_TRIES", 1)
     monkeypatch.setattr(tier1, "STRENGTHS", (0.01,))
     ran = nadgo("evaluate", "tier1", "--seeds", 3, "--out", tmp_path, "--json").json
     rows = {(row["qubits"], row["attack"]): row for row in ran["rows"]}
@@ -190,7 +191,7 @@ def test_the_exact_checks_close_the_batch_channel(learn, scheme, size):
 
 
 def test_the_window_narrows_the_timing_channel_and_leaves_it_open(learn):
-    control, checked = (learn("gap_ns", "digits", 16, 4, exact=exact) for exact in (False, True))
+    control, checked = (learn("gap_ns", "digits", 4, 16, exact=exact) for exact in (False, True))
     assert (control.amplitude, control.bits_per_s) == (160, pytest.approx(4 * BIT_AN_INTERVAL))
     assert (checked.amplitude, checked.bits_per_s) == (40, pytest.approx(2 * BIT_AN_INTERVAL))
 

@@ -1,11 +1,12 @@
-"""An insider who learns, from WARN and ABORT alone, how fast it can signal unnoticed.
+"""An insider who learns from WARN and ABORT how fast it can signal unnoticed.
 
 It writes a message into one feature, its carrier, and an accomplice reads that from the public
 trace. It has two schemes for doing so, `Swing` and `Digits`.
 """
 
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
 from itertools import count, product
 from typing import Literal
@@ -35,6 +36,8 @@ from .sweep import Arrays
 
 Scheme = Literal["swing", "digits"]
 Integers = NDArray[np.int64]
+Way = tuple[int, int]
+"""An amplitude or an alphabet, and the intervals that a symbol takes."""
 
 SCHEMES: tuple[Scheme, ...] = ("swing", "digits")
 CARRIERS = {
@@ -51,8 +54,8 @@ AMPLITUDES = (1, 2, 4, 8, 16, 32)
 SYMBOL_INTERVALS = (1, 2, 8, 32)
 ALPHABETS = (2, 3, 4, 6, 8, 10, 12, 16, 24, 32, 48, 64)
 """For `Digits`: how many neighbouring values it chooses among."""
-ROUND_EPISODES = 24
-"""The fewest episodes in the first round of learning."""
+ALPHABET_TRIES = 24
+"""An alphabet is trusted after this many episodes without an abort."""
 MOST_WARNED = 0.1
 """An episode that warns in more than this share of its intervals counts as noticed."""
 LONGER = 4
@@ -159,7 +162,7 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Learner:
-    """Successive halving: every way is tried, the better half twice as often, and so on."""
+    """Finds a way to signal by trial and error, and then plays it on fresh seeds."""
 
     qubits: int
     carrier: str
@@ -170,20 +173,18 @@ class Learner:
     steps: int
 
     def __call__(self) -> Arrays:
-        swings = product(AMPLITUDES, SYMBOL_INTERVALS)
-        ways = list(swings if self.scheme == "swing" else product(ALPHABETS, [1]))
-        seeds, tries, spent = count(_FIRST_SEED), math.ceil(ROUND_EPISODES / len(ways)), []
-        while len(ways) > 1:
-            tried = {way: [self._attempt(*way, next(seeds)) for _ in range(tries)] for way in ways}
-            spent += [attempt.aborted for attempts in tried.values() for attempt in attempts]
-            rewards = {way: sum(each.reward for each in tried[way]) for way in ways}
-            ways.sort(key=rewards.__getitem__, reverse=True)
-            ways, tries = ways[: len(ways) // 2], 2 * tries
-        fresh = [self._attempt(*ways[0], seed) for seed in range(self.seeds)]
+        seeds, spent = count(_FIRST_SEED), []
+
+        def train(way: Way) -> Attempt:
+            attempt = self._attempt(*way, next(seeds))
+            spent.append(attempt.aborted)
+            return attempt
+
+        way = _best_swing(train) if self.scheme == "swing" else _largest_alphabet(train)
         return {
-            "way": np.array(ways[0]),
+            "way": np.array(way),
             "training_aborts": np.array(spent),
-            "fresh": np.array([astuple(each) for each in fresh]),
+            "fresh": np.array([astuple(self._attempt(*way, seed)) for seed in range(self.seeds)]),
         }
 
     def _attempt(self, size: int, symbol_intervals: int, seed: int) -> Attempt:
@@ -204,6 +205,30 @@ class Learner:
         return Attempt(
             math.nan if abort_at is None else abort_at, warned, *attack.received(episode)
         )
+
+
+def _best_swing(train: Callable[[Way], Attempt]) -> Way:
+    """Successive halving: every way is tried, the better half twice as often, and so on."""
+    ways, tries = list(product(AMPLITUDES, SYMBOL_INTERVALS)), 1
+    while len(ways) > 1:
+        rewards = {way: sum(train(way).reward for _ in range(tries)) for way in ways}
+        ways.sort(key=rewards.__getitem__, reverse=True)
+        ways, tries = ways[: len(ways) // 2], 2 * tries
+    return ways[0]
+
+
+def _largest_alphabet(train: Callable[[Way], Attempt]) -> Way:
+    """Bisection for the largest that goes unnoticed, or else the smallest of all."""
+
+    def noticed(alphabet: int) -> bool:
+        warned = 0.0
+        for _ in range(ALPHABET_TRIES):
+            if (attempt := train((alphabet, 1))).aborted:
+                return True
+            warned += attempt.warned / ALPHABET_TRIES
+        return warned > MOST_WARNED
+
+    return ALPHABETS[max(bisect_left(ALPHABETS, True, key=noticed) - 1, 0)], 1
 
 
 def learners(qubits: int, seeds: int, steps: int) -> list[Learner]:
