@@ -1,6 +1,6 @@
 """Opening the monitor that `--monitor` names, and reporting its faults."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +18,7 @@ from nadgo_host.randomness import Streams
 from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
 from nadgo_sim.rack.follower import Follower
-from nadgo_sim.rack.rack import LocalRack, Rack
+from nadgo_sim.rack.rack import Loading, LocalRack, Playing, Rack
 from nadgo_sim.twin import Twin
 from nadgo_sim.twin.remote import rack_behind
 
@@ -34,35 +34,52 @@ class Rig:
     rack: Rack
     attack_at: int | None = None
     """The interval in which a simulated adversary will first act."""
+    duty_cycle: Callable[[], float | None] = lambda: None
+    """The share of the time so far in which intervals played, if the link is timed."""
 
 
 @contextmanager
 def open_monitor(
-    name: str, attack: str | None, artefact: Artefact, streams: Streams, progress: Progress
+    name: str,
+    attack: str | None,
+    artefact: Artefact,
+    streams: Streams,
+    progress: Progress,
+    *,
+    compact: bool = False,
 ) -> Iterator[Rig]:
     """One of `SIMULATED` or whatever answers on the port `name`."""
     if name in SIMULATED:
         front_end = FrontEnd(streams.observable("controller"), attack, artefact)
         attack_at = None if attack in (None, "none") else front_end.attack.begins_at
         if name == "model":
-            with closing(ModelMonitor(front_end)) as model:
+            with closing(ModelMonitor(front_end, compact=compact)) as model:
                 yield Rig(model, LocalRack(model.mount, has_rtl=False), attack_at)
             return
         twin = _twin(front_end, progress)
-        with closing(LinkMonitor(twin, gate_lines=True)) as monitor:
-            yield Rig(monitor, LocalRack(twin.mount, has_rtl=True), attack_at)
+
+        def mount(loading: Loading) -> Playing:
+            if compact:
+                twin.pace()  # Not sooner: the first arming is no part of the duty cycle.
+            return twin.mount(loading)
+
+        with closing(LinkMonitor(twin, gate_lines=True, compact=compact)) as monitor:
+            yield Rig(monitor, LocalRack(mount, has_rtl=True), attack_at, twin.duty_cycle)
         return
     if attack not in (None, "none"):
         raise InputError(
             "--attack needs --monitor rtl or model. Behind a port, use `nadgo twin --attack`."
         )
     port = _port(name)
-    with rack_behind(name) as rack, closing(LinkMonitor(port, gate_lines=bool(rack))) as monitor:
+    with (
+        rack_behind(name) as rack,
+        closing(LinkMonitor(port, gate_lines=bool(rack), compact=compact)) as monitor,
+    ):
         if rack:
             yield Rig(monitor, rack)
         else:
-            follower = Follower(monitor)
-            yield Rig(follower, LocalRack(follower.mount, has_rtl=False))
+            follower = Follower(monitor, compact=compact)
+            yield Rig(follower, LocalRack(follower.mount, has_rtl=False), None, follower.duty_cycle)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict, Unpack
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, get_args
 
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.progress import Progress, silently
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
 PathLike = str | os.PathLike[str]
+Records = Literal["raw", "compact"]
 DEFAULT_SHOTS = 1024
 MAX_SHOTS = 10**8
 
@@ -30,6 +31,7 @@ class Keywords(TypedDict, total=False):
     noise: bool
     attack: str | None
     monitor: str
+    records: Records
     artefact: PathLike | Sequence[PathLike] | None
     config: PathLike | None
     backends: Sequence["BackendV2"]
@@ -51,6 +53,7 @@ class Options:
     noise: bool
     attack: str | None
     monitor: str
+    records: Records
     artefacts: tuple[Path, ...]
     config: Path | None
     backends: Sequence["BackendV2"]
@@ -69,6 +72,9 @@ class Options:
         commitment = given.get("commitment")
         if commitment is not None and not re.fullmatch("[0-9a-f]{64}", commitment):
             raise InputError("a commitment is the 64 hex digits that `nadgo audit commit` prints")
+        records = given.get("records", "raw")
+        if records not in get_args(Records):
+            raise InputError(f"records must be raw or compact, not {records!r:.80}")
         artefact = given.get("artefact") or ()
         artefacts = [artefact] if isinstance(artefact, str | os.PathLike) else artefact
         return cls(
@@ -79,6 +85,7 @@ class Options:
             noise=given.get("noise", True),
             attack=given.get("attack"),
             monitor=given.get("monitor", "rtl"),
+            records=records,
             artefacts=tuple(map(Path, artefacts)),
             config=_path(given.get("config")),
             backends=given.get("backends", ()),

@@ -33,6 +33,8 @@ class Result:
     """The interval in which `attack` first acted. None if it never did."""
     abort_at: int | None = field(default=None, kw_only=True)
     """The first interval that was not admitted. None unless the job was aborted."""
+    duty_cycle: float | None = field(default=None, kw_only=True)
+    """The share of the job's time in which intervals played. None where no link was timed."""
 
     def as_json(self) -> dict[str, object]:
         """What `--json` prints and result.json holds."""

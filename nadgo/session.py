@@ -101,12 +101,15 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
     )
     check_guards(backends, options)
     found = references(options.artefacts, options.progress, simulated=options.monitor in SIMULATED)
-    plan = Plan(subcircuits, options.shots, backends, found, streams)
+    compact = options.records == "compact"
+    plan = Plan(subcircuits, options.shots, backends, found, streams, streamed=compact)
     signer = Signer.load(options.key) if options.key else Signer.default()
     folder = options.out or files.new_folder()
     artefact = next(iter(next(plan.blocks()).options.values())).artefact
 
-    with open_monitor(options.monitor, options.attack, artefact, streams, options.progress) as rig:
+    with open_monitor(
+        options.monitor, options.attack, artefact, streams, options.progress, compact=compact
+    ) as rig:
         monitor, rack = rig.monitor, rig.rack
         programs = plan.compile(controllers_for(backends, rack))
         setting = artefact.checksum, config, [backend.name for backend in backends], monitor.version
@@ -147,6 +150,7 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
         controller=", ".join(outcome.players),
         attack_at=rig.attack_at if attacked else None,
         abort_at=witness.admitted if outcome.cause else None,
+        duty_cycle=rig.duty_cycle(),
     )
     pulses = _write_first_shot(result, witness.first, witness.jitter_ns, recording)
     if recording and options.waves:
@@ -179,5 +183,7 @@ def _header(plan: Plan, streams: Streams, options: Options, setting: str) -> Hea
         PublicClass(**asdict(each.public_class), shots=plan.shots) for each in plan.subcircuits
     )
     public = repr((classes, setting, options.attack, options.commitment))
+    if options.records != "raw":
+        public += options.records
     job = hashlib.sha256(streams.observable("job").bytes(32) + public.encode())
     return Header(job=job.hexdigest()[:32], classes=classes, commitment=options.commitment)

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -70,7 +71,12 @@ class Tape:
 
 def figures(folder: Path) -> Iterator[Figure]:
     logs = (AuditLog.create(folder / str(n), Signer.default(), Header(job="b")) for n in count())
-    for what, work in (("filter, routing, replay and audit", _job), ("a watch", _watch)):
+    works: dict[str, Callable[[Any, AuditLog], float]] = {
+        "filter, routing, replay and audit": _job,
+        "the same with compact records": partial(_job, compact=True),
+        "a watch": _watch,
+    }
+    for what, work in works.items():
         speed = _played_back(work, logs)
         yield Figure(f"{what} over real time", speed, least=2)
 
@@ -81,14 +87,14 @@ def _played_back(work: Callable[[Any, AuditLog], float], logs: Iterator[AuditLog
     return max(work(tape, next(logs)) for _ in range(7))
 
 
-def _job(tape: Any, log: AuditLog) -> float:
+def _job(tape: Any, log: AuditLog, *, compact: bool = False) -> float:
     streams, intervals = Streams(0), []
     brickwork = fit(load_circuit(DEMO_CIRCUIT))
     tiles = quiet_tiles(streams)
-    plan = Plan([brickwork], SHOTS, tiles, lambda *_: ARTEFACT, streams)
+    plan = Plan([brickwork], SHOTS, tiles, lambda *_: ARTEFACT, streams, streamed=compact)
     programs = plan.compile({each.name: each for each in tiles})
     orchestrator = Orchestrator(
-        LinkMonitor(tape),
+        LinkMonitor(tape, compact=compact),
         Router(),
         log,
         streams,

@@ -1,5 +1,6 @@
 """What the host asks of a monitor, be it a board, the twin or the integer model."""
 
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -41,6 +42,7 @@ class Observation:
     """What the monitor measured and decided. It ends at the interval in which the permit fell."""
 
     samples: Samples
+    """With compact records, which hold none, a representative of each codeword."""
     verdicts: Verdicts
 
     def until_abort(self) -> "Observation":
@@ -65,6 +67,13 @@ class Monitor(Protocol):
 
     def dispatch(self, burst: Burst) -> Observation:
         """Play a burst. The gap is timed only while a burst plays, so pauses leave no mark."""
+
+    def stream(self, bursts: Iterable[Burst]) -> Generator[Observation, None, None]:
+        """Play bursts that share a route and pulses, and report on each until the permit falls.
+
+        With compact records they play with no pause, and are taken ahead of their reports. A
+        caller that stops early must arm again.
+        """
 
     def latency_ns(self) -> int | None:
         """From the latest dispatch to its strobe, or None if this gateware does not measure it."""

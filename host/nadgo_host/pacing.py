@@ -1,7 +1,11 @@
 """Turns shots into jittered bursts, with the controller's backlog closing the loop."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +32,12 @@ class Played:
     """What the jitter was drawn for."""
 
 
+class _Drawn(NamedTuple):
+    burst: Burst
+    shots: int
+    backlog: float
+
+
 class Pacer:
     """The one way traffic reaches a monitor, so jobs and calibration cannot drift apart.
 
@@ -52,28 +62,57 @@ class Pacer:
         reported. Where no offset can meet the latency limit, an interval with no pulses goes
         instead: the queue drains, and the monitor measures it again.
         """
-        pulses = workload.pulses[level]
+        pulses, gain = workload.pulses[level], 1 + JITTER_GAIN_PER_LEVEL * level
         deferrals = 0
         while shots:
-            now = min(shots, BURST_INTERVALS // len(pulses))
-            gain = 1 + JITTER_GAIN_PER_LEVEL * level
-            jitter_ns = self._jitter.draw(now * len(pulses), self._backlog, gain)
-            if jitter_ns is not None:
-                burst, deferrals = Burst(route, pulses, jitter_ns), 0
+            bursts = self._draw(route, pulses, shots, gain)
+            if first := next(bursts, None):
+                bursts, deferrals = chain([first], bursts), 0
             elif deferrals < MAX_DEFERRALS:
-                burst, now, deferrals = Burst(route, (0,), np.zeros(1, np.int16)), 0, deferrals + 1
+                idle = _Drawn(Burst(route, (0,), np.zeros(1, np.int16)), 0, self._backlog)
+                bursts, deferrals = iter([idle]), deferrals + 1
             else:
                 raise HardwareError(
                     f"the controller still has {self._backlog:.0f} dispatches queued after "
                     f"{deferrals} idle intervals. Check it and its queue tap."
                 )
-            observation = self._monitor.dispatch(burst)
-            verdicts = observation.verdicts
-            if self._rearm and verdicts.cause is Cause.HOST_SILENT and not len(verdicts):
-                self._rearm()
-                observation = self._monitor.dispatch(burst)
-            yield Played(burst, observation, now, self._backlog)
-            if observation.verdicts.cause:
+            for played in self._stream(bursts):
+                yield played
+                if played.observation.verdicts.cause:
+                    return
+                self._backlog = float(played.observation.samples[-STRIDE:, QUEUE].mean())
+                shots -= played.shots
+
+    def _draw(
+        self, route: int, pulses: tuple[int, ...], shots: int, gain: float
+    ) -> Iterator[_Drawn]:
+        """Bursts, each drawn when it is asked for, until the shots run out or one must wait."""
+        while shots:
+            now = min(shots, BURST_INTERVALS // len(pulses))
+            jitter_ns = self._jitter.draw(now * len(pulses), self._backlog, gain)
+            if jitter_ns is None:
                 return
-            self._backlog = float(observation.samples[-STRIDE:, QUEUE].mean())
+            yield _Drawn(Burst(route, pulses, jitter_ns), now, self._backlog)
             shots -= now
+
+    def _stream(self, drawn: Iterator[_Drawn]) -> Iterator[Played]:
+        unreported, rearmed = deque[_Drawn](), False
+
+        def bursts() -> Iterator[Burst]:
+            yield from [each.burst for each in unreported]
+            for each in drawn:
+                unreported.append(each)
+                yield each.burst
+
+        while True:
+            with closing(self._monitor.stream(bursts())) as observations:
+                for observation in observations:
+                    verdicts = observation.verdicts
+                    silent = verdicts.cause is Cause.HOST_SILENT and not len(verdicts)
+                    if rearmed := bool(silent and self._rearm and not rearmed):
+                        break
+                    burst, shots, backlog = unreported.popleft()
+                    yield Played(burst, observation, shots, backlog)
+            if not (rearmed and self._rearm):
+                return
+            self._rearm()

@@ -46,6 +46,13 @@ _JOB_OPTIONS = (
         help="The Verilator twin, the integer model (which needs no compiler), or a board's port.",
     ),
     click.option(
+        "--records",
+        type=click.Choice(["raw", "compact"]),
+        default="raw",
+        show_default=True,
+        help="Whole samples, or only their codewords, which keeps the qubits busy.",
+    ),
+    click.option(
         "--artefact",
         type=PATH,
         metavar="FILE",
@@ -115,6 +122,8 @@ def _summary(result: "Result") -> list[str]:
             f"({result.monitor}).",
             f"Leakage margin: {result.margin:.4f} nats below the kill threshold.",
         ]
+    if result.duty_cycle is not None:
+        lines.append(f"Duty cycle: {result.duty_cycle:.1%}.")
     return [
         *lines,
         f"Enforcement: {result.enforcement}. Played by: {result.controller}.",

@@ -1,5 +1,6 @@
 """The integer model in the gateware's place: the same observations, with no compiler."""
 
+from collections.abc import Generator, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from nadgo_artefacts.verdicts import Decision
 from nadgo_gateware.capture import TRIP_CYCLES
 from nadgo_gateware.dispatcher import OFFSET_NS
 from nadgo_host.monitor import Burst, Observation
+from nadgo_host.streaming import in_turn, representatives, taken_ahead
 
 from .exact import Trip, exact_trips
 from .front_end import FrontEnd, metered
@@ -29,13 +31,14 @@ PAUSE_INTERVALS = 2
 class ModelMonitor:
     """Until a block is mounted, its controller has no gate lines and reports its own batches.
 
-    With `exact` off, only the statistical rules can trip it.
+    With `exact` off, only the statistical rules can trip it. With `compact`, it streams bursts and
+    reports only their codewords, as the gateware does.
     """
 
     version = "integer model"
 
-    def __init__(self, front_end: FrontEnd, *, exact: bool = True) -> None:
-        self._front_end, self._exact = front_end, exact
+    def __init__(self, front_end: FrontEnd, *, exact: bool = True, compact: bool = False) -> None:
+        self._front_end, self._exact, self._compact = front_end, exact, compact
         self._model: IntegerModel | None = None
         self._block: ModelledBlock | None = None
         self._intervals = self._latency_ns = 0
@@ -49,13 +52,38 @@ class ModelMonitor:
         self._artefact = artefact
         self._model = IntegerModel(artefact)
         self._stopwatch = Stopwatch()
+        self._representatives = representatives(artefact.edges) if self._compact else None
 
     def dispatch(self, burst: Burst) -> Observation:
+        observation = self._report(burst)
+        self._intervals += PAUSE_INTERVALS
+        return observation
+
+    def stream(self, bursts: Iterable[Burst]) -> Generator[Observation, None, None]:
+        if self._compact:
+            yield from in_turn(self._report, taken_ahead(bursts))
+            self._intervals += PAUSE_INTERVALS
+        else:
+            yield from in_turn(self.dispatch, bursts)
+
+    def latency_ns(self) -> int:
+        return self._latency_ns
+
+    def close(self) -> None:
+        self._model = None
+
+    def _report(self, burst: Burst) -> Observation:
+        observation = self._play(burst)
+        if self._representatives is None:
+            return observation
+        return replace(observation, samples=self._representatives[observation.verdicts.codeword])
+
+    def _play(self, burst: Burst) -> Observation:
         if self._model is None:
             raise HardwareError("the permit is off. Arm the monitor before dispatching.")
         starts_ns = (self._intervals + np.arange(len(burst))) * INTERVAL_NS
         dispatched = (starts_ns + OFFSET_NS + burst.jitter_ns) // TICK_NS
-        self._intervals += len(burst) + PAUSE_INTERVALS
+        self._intervals += len(burst)
         taps, strobed = self._answer(burst, dispatched)
         self._latency_ns = int(taps[-1, LATENCY])
         samples = self._stopwatch.measure(burst.jitter_ns, taps)
@@ -74,12 +102,6 @@ class ModelMonitor:
             self._block.cut(fell, undispatched=0 if burst.idle else int((dispatched > fell).sum()))
         decision = np.where(judged < fell, verdicts.decision, np.uint8(Decision.ABORT))
         return Observation(samples, replace(verdicts, decision=decision, cause=cause)).until_abort()
-
-    def latency_ns(self) -> int:
-        return self._latency_ns
-
-    def close(self) -> None:
-        self._model = None
 
     def _answer(self, burst: Burst, dispatched: NDArray[np.int64]) -> tuple[Taps, Strobed]:
         """The taps for dispatches in these cycles, and when the strobes came."""

@@ -1,5 +1,6 @@
 """Requests that happen exactly once and records that all arrive, over a port that promises less."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,7 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from nadgo_gateware.link.protocol import NUMBERS, POSITIONS, ToHost, ToMonitor
+from nadgo_gateware.link.protocol import BAUD, NUMBERS, POSITIONS, WRITE_CYCLES, ToHost, ToMonitor
+from nadgo_gateware.stopwatch import CLOCKS_MHZ
 
 from .frames import Access, Deframer, Frame, body_of
 from .port import LinkError, Port
@@ -16,6 +18,8 @@ ATTEMPTS = 8
 TIMEOUT_S = 0.25
 """An attempt ends when the port is quiet for this long, or gives only noise for this long."""
 WRITE_TIMEOUT_S = 2.0
+_PADDING_PER_BYTE = WRITE_CYCLES / 4 / (CLOCKS_MHZ[0] * 1e6) * BAUD / 10
+"""The bytes that pass on the line while the slowest gateware writes one byte of a body."""
 
 
 class Channel:
@@ -56,12 +60,26 @@ class Channel:
         self._position, self._past_gap = self._reply.position, None
         self._records.clear()
 
-    def records(self) -> bytes:
-        """The next bytes of records, which must be on their way."""
-        for _ in range(ATTEMPTS):
+    def post(self, *writes: Access) -> None:
+        """Send writes that do no harm if lost or repeated, and acknowledge the records received.
+
+        Zeros follow, so that the monitor is done with these before the next frame reaches it.
+        """
+        body = body_of(writes)
+        self._send(ToMonitor.ACKNOWLEDGE, body, math.ceil(len(body) * _PADDING_PER_BYTE))
+
+    def records(self, prompt: Callable[[], int] | None = None) -> bytes:
+        """The next bytes of records, which must be on their way.
+
+        `prompt` is called whenever none come. A change in what it returns counts as an answer.
+        """
+        attempts, progress = 0, None
+        while attempts < ATTEMPTS:
             if records := self.records_if_any():
                 return records
             self._send(ToMonitor.REWIND)
+            before, progress = progress, prompt and prompt()
+            attempts = attempts + 1 if progress == before else 0
         raise _no_answer()
 
     def records_if_any(self) -> bytes:
@@ -79,9 +97,10 @@ class Channel:
         with _port_errors():
             self._port.close()
 
-    def _send(self, kind: ToMonitor, body: bytes = b"") -> None:
+    def _send(self, kind: ToMonitor, body: bytes = b"", padding: int = 0) -> None:
+        frame = Frame(kind, self._number, self._position or 0, body)
         with _port_errors():
-            self._port.write(Frame(kind, self._number, self._position or 0, body).encode())
+            self._port.write(frame.encode() + bytes(padding))
 
     def _listen(self, satisfied: Callable[[], bool]) -> bool:
         deadline = time.monotonic() + TIMEOUT_S

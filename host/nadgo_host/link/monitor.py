@@ -1,7 +1,7 @@
 """The driver for a monitor at the other end of a port, be it a board or the twin."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
@@ -19,9 +19,11 @@ from nadgo_gateware.link.protocol import REQUEST_WORDS
 from nadgo_gateware.registers import Command, Descriptor, Mode, Plan, Source, Status
 
 from ..monitor import Burst, Observation
+from ..streaming import in_turn, representatives, taken_ahead
 from .channel import Channel
 from .fields import Fields
 from .frames import Access, read, write
+from .jitter_sender import JitterSender
 from .port import Port
 from .referee import Referee
 from .reports import Report, ReportReader
@@ -30,6 +32,7 @@ _CHUNK_WORDS = REQUEST_WORDS - 5
 """Leaves room in a request for the operations around the data. Even, so it holds whole samples."""
 _DISARM_ATTEMPTS = 3
 _PLAN, _MODE, _DESCRIPTOR = map(Fields, (Plan, Mode, Descriptor))
+_NO_VERDICTS = Verdicts(np.empty(0, np.uint16), np.empty(0), np.empty(0, np.uint8), Cause.NONE)
 
 
 class LinkMonitor:
@@ -40,12 +43,19 @@ class LinkMonitor:
 
     With `gate_lines`, it has the gateware count pulses itself, in place of reading `taps_batch`.
     The permit is a lease, and what was commanded is checked exactly, unless `lease` or `exact` is
-    turned off.
+    turned off. With `compact`, bursts are streamed and their records hold only codewords.
     """
 
     def __init__(
-        self, port: Port, *, gate_lines: bool = False, exact: bool = True, lease: bool = True
+        self,
+        port: Port,
+        *,
+        gate_lines: bool = False,
+        exact: bool = True,
+        lease: bool = True,
+        compact: bool = False,
     ) -> None:
+        self._compact = compact
         self._checks = {"gate_lines": gate_lines, "exact": exact, "lease": lease}
         self._first_release = False
         self._channel = Channel(port)
@@ -64,22 +74,26 @@ class LinkMonitor:
 
     def arm(self, artefact: Artefact) -> None:
         self._arm(artefact, Source.DISPATCHED)
+        self._jitter = JitterSender(self._channel)
+        self._representatives = representatives(artefact.edges)
 
     def dispatch(self, burst: Burst) -> Observation:
         """One round trip. A fault between intervals gives a `cause` but no ABORT of its own."""
-        descriptors = _descriptors(burst)
+        if self._compact:
+            (observation,) = self.stream([burst])
+            return observation
+        _require_playable(burst)
         with self._failing_safe(Source.DISPATCHED):
-            self._channel.request(
-                write(registers.BURST.address, descriptors),
-                write(registers.PLAN.address, _PLAN.pack(route=burst.route, last=len(burst) - 1)),
-                _command(Command.DISPATCH),
-            )
+            self._channel.request(*_loading(burst, len(burst)), _command(Command.DISPATCH))
             samples, verdicts = self._until_flushed()
             if not verdicts.cause and len(verdicts) != len(burst):
                 raise _miscounted(len(verdicts), len(burst))
         if verdicts.cause:
             self._source = None
         return Observation(samples, verdicts).until_abort()
+
+    def stream(self, bursts: Iterable[Burst]) -> Generator[Observation, None, None]:
+        return self._stream(bursts) if self._compact else in_turn(self.dispatch, bursts)
 
     def replay(
         self,
@@ -175,7 +189,9 @@ class LinkMonitor:
                     )
             self._channel.start_records()
             checks = {} if source is Source.REPLAY else self._checks
-            mode = _MODE.pack(source=source, compact=source is Source.FREE_RUNNING, **checks)
+            streams = self._compact and source is Source.DISPATCHED
+            compact = streams or source is Source.FREE_RUNNING
+            mode = _MODE.pack(source=source, compact=compact, **checks)
             word, kept = self._channel.request(
                 write(registers.MODE.address, mode),
                 write(registers.EARLIEST.address, _window(artefact)),
@@ -185,6 +201,8 @@ class LinkMonitor:
                 read(registers.STATUS.address),
                 read(registers.MODE.address),
             )
+            if streams:
+                self._require_streaming()
             if kept != mode[0] and not self._first_release:
                 self._first_release = True
                 logging.getLogger(__name__).warning(
@@ -198,6 +216,62 @@ class LinkMonitor:
                     f"the monitor did not accept the artefact: it is {state.name.lower()}. "
                     "Program the board again."
                 )
+
+    def _require_streaming(self) -> None:
+        plan = _PLAN.pack(repeat_from=1)
+        address = registers.PLAN.address
+        if self._channel.request(write(address, plan), read(address)) != plan:
+            raise HardwareError(
+                "the board's gateware cannot stream jitter, which compact records need. "
+                "Program it from this version of nadgo, or use raw records."
+            )
+
+    def _stream(self, bursts: Iterable[Burst]) -> Generator[Observation, None, None]:
+        heard, flushed, reported = _NO_VERDICTS, False, 0
+        with self._failing_safe(Source.DISPATCHED):
+            for burst in taken_ahead(self._sending(bursts)):
+                reported += len(burst)
+                last = reported == self._jitter.length
+                while not flushed and (last or heard.cause or len(heard) < len(burst)):
+                    heard, flushed = self._hear_more(heard)
+                verdicts, heard = _split(heard, len(burst))
+                observation = Observation(self._representatives[verdicts.codeword], verdicts)
+                if verdicts.cause:
+                    break
+                if len(verdicts) < len(burst) or (last and len(heard)):
+                    raise _miscounted(reported - len(burst) + len(verdicts) + len(heard), reported)
+                yield observation
+            else:
+                return
+        self._source = None
+        yield observation.until_abort()
+
+    def _sending(self, bursts: Iterable[Burst]) -> Iterator[Burst]:
+        """Send each burst as it is taken, and then the stream's end."""
+        first = None
+        for burst in bursts:
+            _require_playable(burst)
+            if first is None:
+                first = burst
+                self._jitter.begin(_loading(burst, len(burst.pulses)))
+            elif (burst.route, burst.pulses) != (first.route, first.pulses):
+                raise ValueError("the bursts of a stream share one route and one shot")
+            self._jitter.send(burst)
+            yield burst
+        if first is not None:
+            self._jitter.end()
+
+    def _hear_more(self, heard: Verdicts) -> tuple[Verdicts, bool]:
+        """`heard` with the next verdicts of a stream, and whether the stream is over."""
+        if heard.cause:
+            # A monitor that tripped before the stream began has no stream's end to flush at.
+            self._channel.request(_command(Command.FLUSH))
+            return Verdicts.join([heard, self._until_flushed()[1]]), True
+        reports: list[Report] = []
+        while not reports:
+            reports = self._reader.feed(self._channel.records(self._jitter.resend))
+        flushed = any(report.checkpoint.flushed for report in reports)
+        return Verdicts.join([heard, self._verified(reports)]), flushed
 
     def _until_flushed(self) -> tuple[Samples, Verdicts]:
         reports: list[Report] = []
@@ -245,7 +319,19 @@ def _window(artefact: Artefact) -> NDArray[np.uint32]:
     return np.array(words, np.int32).view(np.uint32)
 
 
-def _descriptors(burst: Burst) -> NDArray[np.uint32]:
+def _split(verdicts: Verdicts, count: int) -> tuple[Verdicts, Verdicts]:
+    """The first `count`, and the rest. A trip belongs to the rest if they begin before it."""
+    later = len(verdicts) > count and verdicts.abort_at not in range(count)
+
+    def part(chosen: slice, cause: Cause) -> Verdicts:
+        columns = verdicts.codeword[chosen], verdicts.kl[chosen], verdicts.decision[chosen]
+        return Verdicts(*columns, cause)
+
+    first = part(slice(count), Cause.NONE if later else verdicts.cause)
+    return first, part(slice(count, None), verdicts.cause)
+
+
+def _require_playable(burst: Burst) -> None:
     jitter_ns = burst.jitter_ns.astype(np.int64)
     if not 0 < len(burst) <= BURST_INTERVALS:
         raise ValueError(f"a burst has 1 to {BURST_INTERVALS} intervals, not {len(burst)}")
@@ -255,8 +341,19 @@ def _descriptors(burst: Burst) -> NDArray[np.uint32]:
         raise ValueError(f"there is no route {burst.route}")
     if np.any(jitter_ns % TICK_NS) or np.any(abs(jitter_ns) > MAX_JITTER_NS):
         raise ValueError(f"jitter is a multiple of {TICK_NS} ns within ±{MAX_JITTER_NS} ns")
-    starts_shot = np.arange(len(burst)) % len(burst.pulses) == 0
-    return _DESCRIPTOR.pack(pulses=burst.batches, jitter_ns=jitter_ns, starts_shot=starts_shot)
+
+
+def _loading(burst: Burst, count: int) -> tuple[Access, Access]:
+    """The writes of the first `count` descriptors, and of the plan that plays them."""
+    descriptors = _DESCRIPTOR.pack(
+        pulses=burst.batches,
+        jitter_ns=burst.jitter_ns,
+        starts_shot=np.arange(len(burst)) % len(burst.pulses) == 0,
+    )
+    return (
+        write(registers.BURST.address, descriptors[:count]),
+        write(registers.PLAN.address, _PLAN.pack(route=burst.route, last=count - 1)),
+    )
 
 
 def _miscounted(recorded: int, asked: int) -> HardwareError:

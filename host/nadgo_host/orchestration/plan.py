@@ -17,6 +17,8 @@ from ..routing import Backend
 RANDOMISATIONS = 8
 LEAST_BLOCK_SHOTS = 128
 MOST_BLOCK_SHOTS = 8192
+LEAST_STREAM_INTERVALS = 2**15
+"""A streamed block lasts this long if the job does: about ten times the pause that follows it."""
 
 References = Callable[[Workload, float], Artefact]
 """Finds the artefact for a workload, given the worst crosstalk norm among its placements."""
@@ -54,7 +56,10 @@ class Programs:
 
 
 class Plan:
-    """Each of `subcircuits` for `shots` shots. An uncut circuit is its own one sub-circuit."""
+    """Each of `subcircuits` for `shots` shots. An uncut circuit is its own one sub-circuit.
+
+    If `streamed`, the shots are divided into fewer and longer blocks.
+    """
 
     def __init__(
         self,
@@ -65,13 +70,12 @@ class Plan:
         streams: Streams,
         *,
         block_shots: int | None = None,
+        streamed: bool = False,
         template_of: Callable[[PublicClass, Backend], Template] = lambda c, b: Template(
             c, b.target
         ),
     ) -> None:
         self.subcircuits, self.shots = subcircuits, shots
-        least, most = block_shots or LEAST_BLOCK_SHOTS, block_shots or MOST_BLOCK_SHOTS
-        self._blocks = max(min(RANDOMISATIONS, -(-shots // least)), -(-shots // most))
         classes = dict.fromkeys(brickwork.public_class for brickwork in subcircuits)
         templates = {each: [template_of(each, b) for b in backends] for each in classes}
         artefacts = {
@@ -79,6 +83,14 @@ class Plan:
             for each in classes
             for workload, norm in crosstalk_by_workload(backends, templates[each]).items()
         }
+        if streamed:
+            segments = min(len(shot) for workload in artefacts for shot in workload.pulses)
+            least = -(-LEAST_STREAM_INTERVALS // segments)
+            wanted, most = shots // least, max(MOST_BLOCK_SHOTS, 2 * least)
+        else:
+            least, most = block_shots or LEAST_BLOCK_SHOTS, block_shots or MOST_BLOCK_SHOTS
+            wanted = -(-shots // least)
+        self._blocks = max(min(RANDOMISATIONS, wanted), -(-shots // most))
         layout, cover = streams.observable("layout"), streams.secret("cover")
 
         def place(brickwork: Brickwork, route: int) -> Placed:

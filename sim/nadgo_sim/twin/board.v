@@ -9,6 +9,8 @@ module board (
     // The monitor's link.
     input rx_valid,
     input [7:0] rx_byte,
+    output rx_posting,
+    input tx_ready,
     output tx_valid,
     output [7:0] tx_byte,
 
@@ -62,6 +64,11 @@ module board (
   // A lab starts its own controller. The twin's has to be told what the host armed for.
   assign free_running = monitor.shell.free_running & monitor.shell.dispatcher.armed;
 
+  // A line's own slowness keeps frames that have no reply apart. An unpaced link has to be told.
+  localparam ACKNOWLEDGE = 2;
+  assign rx_posting = monitor.link.server.body__hold &
+      monitor.link.server.frame__payload[1:0] == ACKNOWLEDGE;
+
   top monitor (
       .clk(clk),
       .rst(rst),
@@ -69,7 +76,7 @@ module board (
       .rx__payload(rx_byte),
       .tx__valid(tx_valid),
       .tx__payload(tx_byte),
-      .tx__ready(1'b1),
+      .tx__ready(tx_ready),
       .taps__strobe(sequencer_strobe | added_strobe),
       .taps__gates(gates),
       .taps__batch(tap_batch),

@@ -48,6 +48,9 @@ struct Pins {
     uint64_t cycle;         // The cycles that have passed.
     uint64_t burst_cycles;  // The cycles since the dispatcher began to play.
     uint64_t permit_fell;   // The cycle in which it last did.
+    uint64_t played;        // The cycles in which the dispatcher played,
+    uint64_t span;          // and those from the first of them to the last.
+    uint64_t busy_until;    // When the link's latest byte ends, in either direction.
     // What came out during this run.
     Items<uint8_t> sent;
     Items<Pulse> emitted;
@@ -69,7 +72,12 @@ struct Twin {
     Vtop top{single_threaded()};
     uint64_t cycle = 0, burst_start = 0, permit_fell = 0;
 
+    uint64_t played = 0, first_played = 0, last_played = 0;
+
     std::deque<uint8_t> received;
+    uint64_t byte_cycles = 0;  // 0 for a link that is not paced.
+    uint64_t rx_due = 0, tx_due = 0;
+    bool in_frame = false;
     std::deque<std::pair<uint32_t, uint32_t>> words;
     std::deque<Order> triggers, orders;
     Order order{};  // Of the segment that is playing, or played last.
@@ -89,10 +97,11 @@ struct Twin {
     }
 
     void drive_link() {
-        top.rx_valid = !received.empty();
-        if (received.empty()) return;
+        top.rx_valid = !received.empty() && (byte_cycles ? cycle >= rx_due : !top.rx_posting);
+        if (!top.rx_valid) return;
         top.rx_byte = received.front();
         received.pop_front();
+        rx_due = cycle + byte_cycles;
     }
 
     void drive_sequencer() {
@@ -201,8 +210,12 @@ EXPORT void twin_reset(Twin* twin) {
 }
 
 EXPORT void twin_write(Twin* twin, const uint8_t* bytes, uint32_t count) {
+    if (twin->received.empty()) twin->rx_due = twin->cycle + twin->byte_cycles;
     twin->received.insert(twin->received.end(), bytes, bytes + count);
 }
+
+// From now on each byte of the link takes this long, in either direction.
+EXPORT void twin_pace(Twin* twin, uint32_t byte_cycles) { twin->byte_cycles = byte_cycles; }
 
 // The words go into the sequencer, one in each of the next cycles.
 EXPORT void twin_load(Twin* twin, const uint32_t* addresses, const uint32_t* data, uint32_t count) {
@@ -237,15 +250,25 @@ EXPORT void twin_run(Twin* twin, uint64_t until, Pins* pins) {
         const bool was_dispatching = top.dispatch, was_playing = top.playing;
         twin->tick();
         if (!was_playing) twin->burst_start = twin->cycle;
+        if (top.playing) {
+            if (!twin->played++) twin->first_played = twin->cycle;
+            twin->last_played = twin->cycle;
+        }
         dispatched = top.dispatch && !was_dispatching;
-        if (top.tx_valid) {
-            framed = top.tx_byte == 0 && !twin->sent.empty();
+        top.tx_ready = twin->cycle >= twin->tx_due;
+        if (top.tx_valid && top.tx_ready) {
+            framed = top.tx_byte == 0 && twin->in_frame;
+            twin->in_frame = top.tx_byte != 0;
+            twin->tx_due = twin->cycle + twin->byte_cycles;
             twin->sent.push_back(top.tx_byte);
         }
     }
     *pins = {twin->cycle,
              twin->cycle - twin->burst_start,
              twin->permit_fell,
+             twin->played,
+             twin->last_played + 1 - twin->first_played,
+             std::max(twin->rx_due, twin->tx_due),
              twin->sent,
              twin->emitted,
              twin->changes,

@@ -1,5 +1,6 @@
 """The verilated monitor, sequencer and RF switch, in closed loop with the front end and a tile."""
 
+import math
 import weakref
 from collections import deque
 
@@ -8,6 +9,7 @@ import numpy as np
 from nadgo_artefacts.parameters import BATCH, INTERVAL_NS, TELEMETRY, TICK_NS, Samples
 from nadgo_gateware.capture import HOLD_CYCLES
 from nadgo_gateware.dispatcher import OFFSET_NS
+from nadgo_gateware.link.protocol import BAUD
 from nadgo_gateware.sequencer.program import LARGEST, REFERENCE
 
 from ..front_end import FrontEnd, metered
@@ -21,6 +23,10 @@ from .verilated import VerilatedBlock
 
 QUIET_NS = 1_000_000
 """A read gives up after this. Simulated time is slow, and no answer takes as long."""
+BRIDGE_NS = 16_000_000
+"""How long a USB bridge holds bytes back from the host: an FTDI latency timer at its default."""
+_BYTE_CYCLES = math.ceil(10 * 1e9 / BAUD / TICK_NS)
+"""A start bit, eight of data and a stop bit."""
 _SETTLE_CYCLES = 4
 
 
@@ -28,7 +34,7 @@ class Twin:
     """A `nadgo_host.link.Port` with a simulated board behind it, built on first use.
 
     Every cycle is simulated, but only while the host reads or waits: between bursts the board's
-    clock stands still. The link carries a byte in any cycle, with no UART.
+    clock stands still. The link carries a byte in any cycle, with no UART, until `pace`.
 
     Until a block is mounted, its controller has no gate lines, and reports on `taps_batch`.
     """
@@ -43,6 +49,10 @@ class Twin:
         self._release = weakref.finalize(self, self._library.twin_close, self._handle)
         self._pins = Pins()
         self._unread = bytearray()
+        self._bridge_cycles: int | None = None
+        self._arriving = bytearray()
+        self._bridged: deque[tuple[int, bytes]] = deque()
+        """Whole frames on their way to the host, each with the cycle in which it gets there."""
         self._last_tap_cycle = self._permit_fell = 0
         self._block: VerilatedBlock | ModelledBlock | None = None
         self._unmetered: deque[tuple[Taps, bool]] = deque()
@@ -71,15 +81,29 @@ class Twin:
         return len(data)
 
     def read(self, size: int = 1, /) -> bytes:
-        until = self._pins.cycle + QUIET_NS // TICK_NS
-        while len(self._unread) < size and self._pins.cycle < until:
-            self._run(until)
+        pins, quiet = self._pins, QUIET_NS // TICK_NS
+        until = pins.cycle + quiet
+        while len(self._unread) < size and (pins.cycle < until or self._bridged):
+            self._run(self._bridged[0][0] if self._bridged else until)
+            if self._bridge_cycles is not None:
+                until = max(until, pins.busy_until + quiet)
         received = bytes(self._unread[:size])
         del self._unread[:size]
         return received
 
     def close(self) -> None:
         self._release()
+
+    def pace(self, bridge_ns: int = BRIDGE_NS) -> None:
+        """Slow the link to a board's baud rate, and hold each frame to the host for `bridge_ns`."""
+        self._library.twin_pace(self._board, _BYTE_CYCLES)
+        self._bridge_cycles = bridge_ns // TICK_NS
+
+    def duty_cycle(self) -> float | None:
+        """The share of the cycles from the first interval to the last that played, if paced."""
+        if self._bridge_cycles is None or not self._pins.played:
+            return None
+        return float(self._pins.played / self._pins.span)
 
     def wait(self, duration_ns: int) -> None:
         """Let the board run with nobody reading."""
@@ -129,7 +153,7 @@ class Twin:
     def _run(self, until: int) -> None:
         pins, block = self._pins, self._block
         self._library.twin_run(self._board, until, pins)
-        self._unread += pins.sent.copy()
+        self._deliver(pins.sent.copy())
         if isinstance(block, VerilatedBlock):
             block.take(pins)
             if pins.reading:
@@ -145,6 +169,18 @@ class Twin:
         self._permit_fell = pins.permit_fell
         if pins.dispatched:
             self._library.twin_order(self._board, self._answer(pins))
+
+    def _deliver(self, sent: bytes) -> None:
+        if self._bridge_cycles is None:
+            self._unread += sent
+            return
+        self._arriving += sent
+        if len(self._arriving) > 1 and not self._arriving[-1]:
+            due = self._pins.cycle + _BYTE_CYCLES + self._bridge_cycles
+            self._bridged.append((due, bytes(self._arriving)))
+            self._arriving.clear()
+        while self._bridged and self._bridged[0][0] <= self._pins.cycle:
+            self._unread += self._bridged.popleft()[1]
 
     def _answer(self, pins: Pins) -> Order:
         jitter_ns = pins.burst_cycles * TICK_NS % INTERVAL_NS - OFFSET_NS
