@@ -29,6 +29,7 @@ from nadgo_sim.references import DEMO, SEED, modelled
 
 SEEDS, DEMO_INTERVALS, BLOCK_SHOTS = 40, 8192, 128
 NOMINAL_JOB_INTERVALS = 10**6
+REPORTED_INTERVALS = 5 * 10**7
 FIRST_RELEASE_DELAYS = {"rl": 3, "timing": 2, "quiet": 41.5, "mode": 102, "order": 42.5}
 COUNTABLE_INTERVALS = 10**5, 10**6, 10**7
 """Between false trips."""
@@ -64,6 +65,8 @@ def false_trips(artefact: Artefact, intervals: int) -> Counter[str]:
         played, cause = job(artefact, seed, None, min(NOMINAL_JOB_INTERVALS, intervals - done))
         done, seed = done + played, seed + 1
         causes.update([cause.label] * bool(cause))
+        if done // REPORTED_INTERVALS > (done - played) // REPORTED_INTERVALS:
+            print(f"{causes.total()} false trips after {done:,} intervals", file=sys.stderr)
     return causes
 
 
@@ -93,7 +96,8 @@ def lower(artefact: Artefact, intervals: int) -> bool:
     print(f"aim    likely  at most  counted in {intervals:,} intervals")
     for between in COUNTABLE_INTERVALS:
         tight = refit(false_trip_days=between / INTERVALS_PER_DAY)
-        assert (stated := tight.provenance.validation)
+        stated = tight.provenance.validation
+        assert stated
         likely, most = stated.false_abort_rate * intervals, stated.false_abort_rate_high * intervals
         causes = false_trips(tight, intervals)
         row = f"{1 / between:.0e}  {likely:>6.1f}  {most:>7.1f}  {causes.total()}  {dict(causes)}"

@@ -47,7 +47,7 @@ def summary(locked: Artefact) -> dict[str, str]:
     if sensitivity := provenance.sensitivity:
         within = f"a lasting rise aborts within {SENSITIVITY_INTERVALS:,} intervals from"
         rows["sensitivity"] = f"{within} {_rises(locked, sensitivity.least_rise)}"
-        rows[f"with {LONGER}× the rows"] = f"about {_rises(locked, sensitivity.with_more_rows)}"
+        rows[f"with {LONGER}× rows"] = f"about {_rises(locked, sensitivity.with_more_rows)}"
     for feature, edges in edges_of(locked).items():
         rows[f"{feature} edges"] = " ".join(f"{edge:g}" for edge in edges)
     return {name: _printable(value) for name, value in rows.items() if value}
@@ -93,7 +93,7 @@ def _method(checked: Validation, intervals: int) -> str:
         return f"counting the aborts in {checked.held_out:,} held-out intervals"
     return (
         f"extrapolating each rule's tail from {intervals - checked.held_out:,} intervals, with an "
-        f"allowance for that length; {checked.held_out:,} more were held out and did not abort"
+        f"allowance for that length; {checked.held_out:,} more were held out as a check"
     )
 
 
@@ -106,7 +106,7 @@ def _in_trace_units(locked: Artefact, rises: Sequence[float | None]) -> dict[str
 
 def _rises(locked: Artefact, rises: Sequence[float | None]) -> str:
     return ", ".join(
-        f"{name} never" if rise is None else f"{name} +{rise:g}"
+        f"{name} none" if rise is None else f"{name} +{rise:g}"
         for name, rise in _in_trace_units(locked, rises).items()
     )
 

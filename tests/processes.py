@@ -1,8 +1,11 @@
 """Stationary traces of several kinds, which owe nothing to the simulator or to calibration."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.signal import lfilter
 
+from nadgo_artefacts.parameters import Samples
 from tests.synthetic import autocorrelated_samples, nominal_samples
 
 
@@ -63,7 +66,7 @@ def queueing(count, seed, load=0.8):
     return samples
 
 
-PROCESSES = {
+PROCESSES: dict[str, Callable[..., Samples]] = {
     "independent": nominal_samples,
     "AR(1), 0.95": autocorrelated_samples,
     "AR(1), 0.995": lambda count, seed: autocorrelated_samples(count, seed, memory=0.995),

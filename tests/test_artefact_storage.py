@@ -12,6 +12,7 @@ from tests.synthetic import synthetic_artefact
 ARTEFACT = synthetic_artefact(limit=20)
 TEXT = storage.serialise(ARTEFACT).decode()
 FIXTURE = Path(__file__).parent / "fixtures" / "artefact-v1.json"
+SECOND = FIXTURE.with_name("artefact-v2.json").read_text()
 
 
 def test_version_1_still_opens():
@@ -25,6 +26,13 @@ def test_version_1_from_a_bench_still_opens_whole():
     artefact = storage.load(path)
     assert storage.serialise(artefact) == path.read_bytes()
     assert (artefact.tiles[0].name, artefact.provenance.temperature_k) == ("tile-a", (3.982, 3.982))
+
+
+def test_version_2_still_opens():
+    artefact = storage.load(FIXTURE.with_name("artefact-v2.json"))
+    assert storage.serialise(artefact).decode() == SECOND
+    assert dict(artefact.latency) == {"earliest_ns": 65, "latest_ns": 333, "per_queued_ns": 60}
+    assert artefact.provenance.sensitivity.least_rise == (82, 8.1, 0.2, 20)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
@@ -49,7 +57,12 @@ def test_any_altered_character_is_refused(tmp_path_factory, at):
         (TEXT.replace('"kill":100.0', '"kill":NaN'), "policy.kill is invalid"),
         (TEXT.replace('"kill":100.0', '"kill":1,"kill":100.0'), "a key appears twice"),
         (TEXT.replace('"window":128', '"window":64'), "its estimator"),
-        (TEXT.replace('"version": 1', '"version": 2'), "version 2.*Upgrade"),
+        (TEXT.replace('"version": 1', '"version": 3'), "version 3.*Upgrade"),
+        (TEXT.replace('"version": 1', '"version": 2'), "not those of version 2"),
+        (SECOND.replace('"version": 2', '"version": 1'), "not those of version 1"),
+        (SECOND.replace('"latest_ns":333', '"latest_ns":334'), "checksum does not match"),
+        (SECOND.replace('"latest_ns":333', '"latest_ns":64'), "earliest_ns <= latest_ns"),
+        (SECOND.replace('"per_queued_ns":60', '"per_queued_ns":4096'), "per_queued_ns is invalid"),
         (TEXT[:300], r"a\.json:\d+: not an artefact"),
         ("[" * 100_000, "nested too deeply"),
         ("[]", "not an artefact"),

@@ -108,6 +108,9 @@ def test_a_wired_bench_is_captured_over_its_port_and_named_in_the_provenance(tmp
     assert artefact.provenance.temperature_k == (0.0125, 0.0125)
     assert artefact.provenance.gateware.endswith("at 100 MHz")
     assert artefact.telemetry_scale.step == pytest.approx(WATTS_PER_CODE, rel=0.01)
+    window = artefact.latency
+    assert window.earliest_ns < 150 < 250 < window.latest_ns
+    assert window.per_queued_ns == pytest.approx(60, abs=2)
     assert artefact.edges[1] == pytest.approx(storage.load(DEMO).edges[1], abs=1)
 
 
@@ -131,6 +134,7 @@ def test_a_warm_spell_rejects_its_part_and_the_capture_resumes_to_the_same_artef
         assert played == [*range(6), 1, *range(5, 16)]
         whole = nadgo(*command, tmp_path / "b.json", "--seed", 3)
     assert resumed.json["checksum"] == whole.json["checksum"]
+    assert storage.load(tmp_path / "a.json").latency
     assert not (tmp_path / "a.json.capture").exists()
 
 

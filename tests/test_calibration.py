@@ -8,12 +8,18 @@ from nadgo_artefacts.codebook import BINS_OF, quantise
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import FEATURES
+from nadgo_artefacts.provenance import INTERVALS_PER_DAY
+from nadgo_calibration.capture import Capture, Recording
+from nadgo_calibration.checking import check
 from nadgo_calibration.drift import require_steady
 from nadgo_calibration.edges import fit_edges
 from nadgo_calibration.fit import align, fit
+from nadgo_calibration.latency import burst_latencies, fit_window, outside
 from nadgo_calibration.tails import Tail
+from nadgo_host.randomness import Streams
 from nadgo_sim import references
 from tests.command import nadgo
+from tests.processes import PROCESSES
 from tests.synthetic import autocorrelated_samples, nominal_samples
 
 
@@ -88,7 +94,7 @@ def test_a_tail_predicts_a_level_it_never_saw():
 
     tail = Tail.of(series(200_000, 0))
     longer = series(4_000_000, 1)
-    assert tail.level(1e-8) > longer.max() > tail.highest
+    assert tail.level(1e-8) > longer.max() > series(200_000, 0).max()
     level = tail.start + 2 * tail.scale
     crossings = np.mean((longer[1:] >= level) & (longer[:-1] < level))
     assert crossings / 4 < tail.rate(level) < crossings * 4
@@ -99,7 +105,7 @@ def test_a_short_or_disturbed_capture_is_refused():
         fit(nominal_samples(9999))
     samples = nominal_samples(100_000)
     samples[90_000:90_050, 1] *= 3
-    with pytest.raises(InputError, match=r"abort at interval 90,00\d \(sequence_batch\)"):
+    with pytest.raises(InputError, match=r"abort at interval 90,0[01]\d \(sequence_batch\)"):
         fit(samples)
 
 
@@ -134,6 +140,101 @@ def test_drift_is_refused_by_name(feature, shape):
 def test_wander_is_not_drift():
     for seed in range(30):
         require_steady(autocorrelated_samples(20_000, seed, memory=0.995))
+        require_steady(PROCESSES["AR(1), 0.999"](10_000, seed))
+
+
+def test_a_bench_that_is_still_settling_is_refused():
+    samples = autocorrelated_samples(100_000, 0)
+    samples[:, 3] += (1500 * np.exp(-np.arange(100_000) / 10_000)).astype(np.uint16)
+    with pytest.raises(InputError, match="mean of telemetry"):
+        require_steady(samples)
+
+
+@pytest.mark.parametrize("name", PROCESSES)
+def test_a_short_capture_passes_fresh_rows_of_its_process(name):
+    fresh = PROCESSES[name](300_000, 70)
+    for seed, rows in ((71, 10_000), (72, 20_000)):
+        artefact = fit(PROCESSES[name](rows, seed))
+        assert artefact.provenance.validation.false_trip_days >= 30
+        assert not judged(artefact, fresh).cause
+
+
+def test_the_stated_sensitivity_is_real_and_more_rows_buy_about_what_was_forecast():
+    short, long = (fit(autocorrelated_samples(rows, 0)) for rows in (10_000, 100_000))
+    stated, bought = short.provenance.sensitivity, long.provenance.sensitivity.least_rise
+    for feature in (0, 1, 3):
+        assert bought[feature] < stated.least_rise[feature]
+        assert bought[feature] == pytest.approx(stated.with_more_rows[feature], rel=0.4)
+        for share, aborts in ((0.5, False), (1.5, True)):
+            fresh = autocorrelated_samples(16_000, 1)
+            fresh[:, feature] += round(share * stated.least_rise[feature])
+            assert bool(judged(short, fresh).cause) == aborts
+
+
+def test_a_rate_that_can_be_counted_is_met_and_not_by_far():
+    artefact = fit(nominal_samples(200_000), false_trip_days=2e4 / INTERVALS_PER_DAY)
+    jobs = np.split(nominal_samples(10**6, seed=1), 200)
+    stated = artefact.provenance.validation.false_abort_rate_high * 10**6
+    assert stated / 20 < sum(bool(judged(artefact, job).cause) for job in jobs) <= stated <= 50
+
+
+NINE = [40, 310, 120, 25, 260, 330, 90, 15, 200]
+
+
+@pytest.mark.parametrize("pulses", [[[200], [215]], [NINE, [300, *NINE], [300, 300, *NINE]]])
+def test_periodic_traffic_passes_at_any_one_level_and_a_strange_batch_aborts(pulses):
+    def captured(levels, seed):
+        workload = Workload(qubits=4, depth_class=4, rounds=0, pulses=levels)
+        return workload, Capture(workload, 100_000, Streams(seed)).whole(references.modelled)
+
+    workload, recording = captured(pulses, 0)
+    artefact = fit(recording.samples, workload=workload)
+    fresh = captured(pulses[:1], 1)[1].samples
+    assert not judged(artefact, fresh).cause
+    fresh[500:, 1] = 0
+    assert 500 <= judged(artefact, fresh).abort_at < 504
+
+
+@pytest.mark.parametrize("clock_mhz", [50, 100, 110, 130])
+def test_latencies_are_recovered_from_the_gaps_at_any_clock(clock_mhz):
+    rng = np.random.default_rng(0)
+    jitter_ns = 10 * rng.integers(-40, 41, 1024)
+    dispatched_ns = 6300 * np.arange(1024) + jitter_ns
+    cycles = np.ceil((dispatched_ns + rng.normal(300, 20, 1024)) * clock_mhz / 1000).astype(int)
+    gaps_ns = np.diff(cycles, prepend=0) * 1000 // clock_mhz
+    true_ns = cycles * 1000 / clock_mhz - dispatched_ns
+    found_ns = burst_latencies(gaps_ns, jitter_ns, round(true_ns[-1]))
+    assert np.abs(found_ns - true_ns).max() <= (1 if 1000 % clock_mhz else 0)
+
+
+@pytest.mark.parametrize("noise", ["normal", "exponential"])
+def test_the_latency_window_is_left_no_more_often_than_was_asked(noise):
+    def dispatches(count, seed):
+        rng = np.random.default_rng(seed)
+        queue = rng.poisson(1, count).astype(np.uint16)
+        own_ns = 500 + 40 * getattr(rng, noise)(size=count)
+        return np.rint(own_ns + 35 * queue).astype(np.int32), queue
+
+    window, risk = fit_window(*dispatches(20_000, 0), rate=1e-5)
+    assert window.per_queued_ns == 35
+    counted = outside(window, *dispatches(2 * 10**6, 1)).mean()
+    assert max(counted, risk.high) <= 2e-5
+    assert counted < 2 * risk.high
+    assert window.latest_ns < 500 + 40 * (5.5 if noise == "normal" else 16)
+
+
+def test_aligning_refits_the_window_and_a_check_sees_a_slower_controller():
+    demo = storage.load(references.DEMO)
+    recording = Capture(demo.workload, 50_000, Streams(5)).whole(references.modelled)
+    slower = Recording(recording.samples, recording.latencies_ns + 150)
+    assert (check(demo, recording).moved, check(demo, slower).moved) == (None, "latency")
+    assert align(demo, slower.samples).latency == demo.latency
+    aligned = align(demo, slower.samples, latencies_ns=slower.latencies_ns)
+    assert check(aligned, slower).problem is None
+    assert aligned.latency.earliest_ns > demo.latency.earliest_ns + 100
+    slower.latencies_ns[45_000] += 300
+    with pytest.raises(InputError, match=r"interval 45,000 \(start_time\)"):
+        align(demo, slower.samples, latencies_ns=slower.latencies_ns)
 
 
 def test_the_papers_thresholds_are_plain_quantiles_and_align_to_a_new_environment():
@@ -195,6 +296,21 @@ def test_a_trace_gives_one_checksum_a_report_and_edges_in_its_own_unit(lab, tmp_
     )
 
 
+def test_the_days_between_false_trips_are_set_and_shown(lab, tmp_path):
+    command = "calibrate", "--trace", lab / "capture.csv", "--out", tmp_path / "a.json", "--json"
+    stated = nadgo(*command, "--false-trip-days", 3000).json
+    default = nadgo("artefact", "show", lab / "a.json", "--json").json
+    assert 30 <= default["false_trip_days"] < 100
+    assert 3000 <= stated["false_trip_days"] < 10_000
+    assert stated["kill"] > default["kill"]
+    assert default["latency"] is None
+    assert "extrapolating" in stated["false_trip_method"]
+    assert 1e-4 < default["sensitivity"]["least_rise"]["telemetry"] < 2e-3
+    text = nadgo("artefact", "show", tmp_path / "a.json").stdout
+    assert f"{stated['false_trip_days']:g} days" in text
+    assert stated["false_trip_method"] in text
+
+
 def test_the_time_is_outside_the_checksum_but_cannot_be_altered(lab, tmp_path):
     time = storage.load(lab / "a.json").provenance.time
     (tmp_path / "a.json").write_text((lab / "a.json").read_text().replace(time, "1" + time[1:]))
@@ -228,6 +344,9 @@ def test_diff_shows_only_what_differs(lab, tmp_path):
         (("--intervals", 200_000), "has 100,000 rows"),
         (("--intervals", 0), "too short"),
         (("--qubits", 4, "--qubits", 8), "one class"),
+        (("--false-trip-days", 0), "days between false trips"),
+        (("--false-trip-days", "nan"), "days between false trips"),
+        (("--false-trip-days", 30, "--thresholds", "paper"), "plain quantiles"),
     ],
 )
 def test_a_trace_with_options_that_contradict_it_is_refused(lab, tmp_path, more, message):

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from .fields import Count, Frozen, Nats, Share, Text, significant
-from .parameters import INTERVAL_NS
+from .parameters import FEATURES, INTERVAL_NS
 
 BASELINE_LEVELS = (0.5, 0.9, 0.99, 0.999)
 INTERVALS_PER_DAY = 86_400e9 / INTERVAL_NS
@@ -14,7 +14,10 @@ SENSITIVITY_INTERVALS = 16_000
 LONGER = 10
 """How many times the rows `Sensitivity.with_more_rows` is forecast for."""
 
-Rise = Annotated[float, Field(ge=0)] | None
+Rises = Annotated[
+    tuple[Annotated[float, Field(ge=0)] | None, ...],
+    Field(min_length=len(FEATURES), max_length=len(FEATURES)),
+]
 
 
 class Validation(Frozen):
@@ -42,8 +45,8 @@ class Sensitivity(Frozen):
     In nanoseconds, pulses, dispatches and codes. None where no rise does.
     """
 
-    least_rise: tuple[Rise, Rise, Rise, Rise]
-    with_more_rows: tuple[Rise, Rise, Rise, Rise]
+    least_rise: Rises
+    with_more_rows: Rises
     """Forecast for a capture `LONGER` times as long."""
 
 

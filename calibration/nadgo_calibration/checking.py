@@ -53,5 +53,5 @@ def check(artefact: Artefact, recording: Recording) -> Check:
     if artefact.latency and latencies_ns is not None:
         left = outside(artefact.latency, latencies_ns, samples[:, QUEUE])
         if left.any() and not problem:
-            problem, moved = f"it aborts at interval {left.argmax():,} (latency)", "latency"
+            problem, moved = f"it aborts at interval {left.argmax():,} (start_time)", "latency"
     return Check(len(samples), problem, over_budget, found, moved)

@@ -11,7 +11,9 @@ from nadgo_artefacts.parameters import FEATURES, Samples
 BLOCKS = 32
 SIGMAS = 7
 """Well above what the largest of 31 splits reaches."""
-MOST_CORRELATION = 0.95
+MOST_CORRELATION = 0.9
+SETTLING_BLOCKS = 2, 4, 8
+"""The time constants tried for a bench that is still settling."""
 LEAST_CHANGE = 0.1
 """In the feature's own deviations. A smaller change is left to the thresholds."""
 
@@ -25,8 +27,15 @@ def require_steady(samples: Samples) -> None:
     for name, column in zip(FEATURES, samples.T, strict=True):
         blocks = column[: block * BLOCKS].reshape(BLOCKS, block)
         means, spreads = np.array([(each.mean(), each.std()) for each in blocks]).T
+        step_variance = float(np.mean(np.diff(column[: 2**16].astype(np.float64)) ** 2))
         for what, series in (("mean", means), ("spread", spreads)):
-            split, before, after, sigmas = _sharpest_change(series)
+            split, before, after, change, left = _sharpest_change(series)
+            # An AR(1) process with this variance and these steps gives its blocks this much noise.
+            variance = float(np.median(spreads) ** 2 + np.mean(left**2))
+            chained = variance * max(4 * variance / (step_variance or math.inf) - 1, 0) / block
+            sigmas = change / max(
+                _wander(left), math.sqrt(chained) / (1 + (what == "spread")), 1e-9
+            )
             if sigmas > SIGMAS and abs(after - before) > LEAST_CHANGE * spreads.mean():
                 raise InputError(
                     f"the capture is drifting: the {what} of {name} is {before:.5g} up to interval "
@@ -35,17 +44,20 @@ def require_steady(samples: Samples) -> None:
                 )
 
 
-def _sharpest_change(series: NDArray[np.float64]) -> tuple[int, float, float, float]:
+def _sharpest_change(
+    series: NDArray[np.float64],
+) -> tuple[int, float, float, float, NDArray[np.float64]]:
+    """Its place, the means either side, its size, and what the closest-fitting trend leaves."""
     sizes = np.arange(1, len(series))
     before = np.cumsum(series)[:-1] / sizes
     after = (series.sum() - before * sizes) / sizes[::-1]
     changes = np.abs(after - before) / np.sqrt(1 / sizes + 1 / sizes[::-1])
     at = int(changes.argmax())
     time = np.arange(len(series))
-    step = np.where(time <= at, before[at], after[at])
-    curve = np.polynomial.Polynomial.fit(time, series, 2)(time)
-    noise = min(_wander(series - step), _wander(series - curve))
-    return at + 1, before[at], after[at], changes[at] / max(noise, 1e-9)
+    trends = [[time <= at], [time, time**2], *([np.exp(-time / each)] for each in SETTLING_BLOCKS)]
+    bases = (np.column_stack([np.ones(len(time)), *each]) for each in trends)
+    left = min((series - each @ np.linalg.lstsq(each, series)[0] for each in bases), key=_wander)
+    return at + 1, before[at], after[at], changes[at], left
 
 
 def _wander(left: NDArray[np.float64]) -> float:

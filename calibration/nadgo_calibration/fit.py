@@ -34,11 +34,11 @@ from .edges import fit_edges
 from .latency import Latencies, fit_window, outside
 from .scores import FOLDS, score_table, transitions
 from .sensitivity import least_rises
+from .stress import stresses
 from .sums import Scored, commanded_test
 from .tails import Risk
 from .traces import MAX_ROWS
-from .validation import disturbed, extrapolated, observed
-from .wander import Wander
+from .validation import extrapolated, observed, refuse_abort
 
 Thresholds = Literal["rare", "paper"]
 
@@ -165,8 +165,7 @@ def _with_window(
         return draft, Risk(2 * rate, 2 * rate) if draft.latency else Risk()
     queue = samples[:, QUEUE]
     window, risk = fit_window(latencies_ns[:split], queue[:split], rate)
-    if (left := outside(window, latencies_ns[split:], queue[split:])).any():
-        raise disturbed(split, int(left.argmax()), "latency")
+    refuse_abort(split, outside(window, latencies_ns[split:], queue[split:]), "start_time", risk)
     return draft.replace(latency=window), risk
 
 
@@ -178,7 +177,7 @@ def _with_rare_rules(
     rate: float,
     floor: Policy | None = None,
 ) -> tuple[Artefact, Risk]:
-    """Give `draft` its thresholds and its sequence test. It keeps any scores that it has.
+    """Give `draft` its thresholds and its sequence test. It keeps a noisy feature's scores.
 
     No threshold goes below that of `floor`.
     """
@@ -198,12 +197,12 @@ def _with_rare_rules(
             scores = table.astype(np.int32).ravel()[transitions(column, len(table))]
         else:
             table, scores = score_table(feature, column, values, edges)
-        wander = Wander.of(_unexplained(values, batches) if commanded else values)
-        scored = Scored(table, scores, values, edges, wander)
+        found = stresses(table, values, edges, batches if commanded else None)
+        scored = Scored(table, scores, found)
         test, more = scored.test(rate)
         tests.append(test)
         hoped.append(scored.test(rate, LONGER)[0])
-        risk, memory = risk + more, max(memory, wander.memory)
+        risk, memory = risk + more, max(memory, *(each.wander.memory for each in found))
     policy, more = rules.rare_policy(delta, memory, rate)
     if floor:
         policy = Policy(**{name: max(value, getattr(floor, name)) for name, value in policy})
@@ -213,12 +212,6 @@ def _with_rare_rules(
     )
     now, later = (least_rises(each, samples) for each in (draft, forecast))
     return draft.noting(sensitivity=Sensitivity(least_rise=now, with_more_rows=later)), risk + more
-
-
-def _unexplained(values: NDArray[np.uint16], batches: NDArray[np.uint16]) -> NDArray[np.float64]:
-    """The values less their mean at each batch. What the host commands is not wander."""
-    means = np.bincount(batches, values) / np.maximum(np.bincount(batches), 1)
-    return values - means[batches]
 
 
 def _lock(

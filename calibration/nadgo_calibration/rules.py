@@ -10,8 +10,8 @@ from nadgo_artefacts.artefact import Policy
 from nadgo_artefacts.parameters import GAIN, STRIDE, WINDOW
 from nadgo_artefacts.provenance import BASELINE_LEVELS
 
-from .tails import ENDLESS, Risk, Tail
-from .wander import MEAN_SIGMAS, SPREAD_SIGMAS
+from .tails import CONFIDENCE_SIGMAS, ENDLESS, Risk, Tail
+from .wander import MEAN_SIGMAS
 
 BUDGET_QUANTILE = 0.99
 PAPER_KILL_QUANTILE = 0.999
@@ -41,7 +41,9 @@ def rare_policy(
     memory += ESTIMATE_MEMORY
     fresh = longer * len(delta) / (2 * memory)
     measured = float(delta.std())
-    deviation = measured * math.sqrt(1 + 2 / fresh) * math.exp(SPREAD_SIGMAS / math.sqrt(2 * fresh))
+    deviation = (
+        measured * math.sqrt(1 + 2 / fresh) * math.exp(CONFIDENCE_SIGMAS / math.sqrt(2 * fresh))
+    )
     # The 99th percentile of a long capture stands. That of a short one has hardly been seen.
     doubt = MEAN_SIGMAS * deviation / math.sqrt(fresh) * min(1, 30 / fresh)
     budget = _budget(delta) + doubt

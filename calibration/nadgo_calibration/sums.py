@@ -10,16 +10,13 @@ from numpy.typing import NDArray
 
 from nadgo_artefacts.artefact import SequenceTest, Workload
 from nadgo_artefacts.fixed import CUSUM_MAX, SCORE_FRACTION
-from nadgo_artefacts.parameters import FEATURE_MAX
 
 from .scores import MAX_SURPRISAL, Table, transitions
+from .stress import Stress
 from .tails import ENDLESS, Risk, Tail
 from .wander import SPANS, Wander
 
 SLOW_INTERVALS = 1024
-SHIFTS = np.append(0, np.geomspace(1 / 32, 16, 37))
-"""In a feature's standard deviations."""
-SHIFTED_PAIRS = 2**15
 NOISE_SIGMAS = 3
 """What the scores' own noise may add to a sum while the feature wanders."""
 UNSEEN_IN_A_ROW = 3
@@ -37,24 +34,12 @@ class Sum:
 
 
 class Scored:
-    """One feature's nominal scores, and what they would be if the feature were shifted."""
+    """One feature's nominal scores, and the stresses that may move them."""
 
-    def __init__(
-        self,
-        table: Table,
-        scores: NDArray[np.int32],
-        values: NDArray[np.uint16],
-        edges: Sequence[int],
-        wander: Wander,
-    ) -> None:
-        self._table, self._scores, self._wander = table, scores, wander
+    def __init__(self, table: Table, scores: NDArray[np.int32], stresses: Sequence[Stress]) -> None:
+        self._table, self._scores, self._stresses = table, scores, stresses
         self._mean, self._deviation = float(scores.mean()), float(scores.std())
         self._score_wander = Wander.of(scores)
-        self._shifts = SHIFTS * (float(values.std()) or 1)
-        shifted = _shifted_scores(table, values, edges, self._shifts)
-        changes = shifted - shifted[:, :1]
-        # A count that rests at zero cannot wander downwards as a Gaussian would.
-        self._changes = changes[:1] if np.mean(values == 0) > 0.1 else changes
 
     def test(self, rate: float, longer: float = 1) -> tuple[SequenceTest, Risk]:
         """The test whose two sums each trip `rate` times an interval."""
@@ -71,8 +56,7 @@ class Scored:
     def _sum(self, sign: int, rate: float, longer: float) -> Sum:
         """`sign` is 1 for the high sum and −1 for the low. Each adds sign·(score − slack)."""
         steepest = int((sign * self._table).max())
-        worst = np.maximum.accumulate((sign * self._changes).max(axis=0))
-        wandered = np.interp(self._wander.reach(rate, longer), self._shifts, worst)
+        wandered = np.max([each.worst(sign, rate, longer) for each in self._stresses], axis=0)
 
         slow = math.sqrt(self._score_wander.variances[SLOW_INTERVALS.bit_length() - 1])
         margin = max(self._deviation / 4, 3 * slow, wandered[SPANS > LONGEST_CLIMB].max(), 1)
@@ -108,33 +92,12 @@ def commanded_test(
     last, first = (np.searchsorted(edges, [shot[at] for shot in workload.pulses]) for at in (-1, 0))
     table[np.ix_(last, first)] = 0
     return SequenceTest(
-        scores=table.tolist(), high_slack=1, high_limit=strange + 1, low_slack=0, low_limit=1
+        scores=tuple(map(tuple, table.tolist())),
+        high_slack=1,
+        high_limit=strange + 1,
+        low_slack=0,
+        low_limit=1,
     )
-
-
-def _shifted_scores(
-    table: Table, values: NDArray[np.uint16], edges: Sequence[int], shifts: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """The mean score with each shift added to the values, and then with each taken away."""
-    rng = np.random.default_rng(0)
-    at = rng.integers(len(values) - 1, size=SHIFTED_PAIRS)
-    # The dither lets a shift of less than one move that share of the values.
-    pairs = np.array([values[at], values[at + 1]]) + rng.random(SHIFTED_PAIRS)
-    bin_of = np.searchsorted(edges, np.arange(FEATURE_MAX + 1))
-    return _mean_scores(table, bin_of, pairs, np.append(shifts, -shifts)).reshape(2, -1)
-
-
-@njit(cache=True)
-def _mean_scores(
-    table: Table, bin_of: NDArray[np.intp], pairs: NDArray[np.float64], shifts: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    totals = np.zeros(len(shifts))
-    for index, shift in enumerate(shifts):
-        for pair in range(pairs.shape[1]):
-            before = min(max(int(pairs[0, pair] + shift), 0), FEATURE_MAX)
-            after = min(max(int(pairs[1, pair] + shift), 0), FEATURE_MAX)
-            totals[index] += table[bin_of[before], bin_of[after]]
-    return totals / pairs.shape[1]
 
 
 @njit(cache=True)

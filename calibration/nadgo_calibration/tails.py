@@ -10,6 +10,7 @@ LONGEST_BLOCK = 2048
 """In intervals: about twice the estimator's memory, so the maxima are nearly independent."""
 FEWEST_BLOCKS = 128
 TAIL_SHARE = 0.15
+CONFIDENCE_SIGMAS = 2
 FEWEST_PEAKS = 10
 """With fewer, the widening would grow without bound. `wander` covers such slow series."""
 

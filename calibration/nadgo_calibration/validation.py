@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.errors import InputError
@@ -13,24 +14,26 @@ from nadgo_artefacts.provenance import Validation
 from nadgo_artefacts.verdicts import Decision
 
 from .rules import PAPER_KILL_QUANTILE
-from .tails import LONGEST_BLOCK, Risk
-from .wander import SPREAD_SIGMAS
+from .tails import CONFIDENCE_SIGMAS, LONGEST_BLOCK, Risk
+
+SURPRISING = 0.01
+"""An abort in the held-out part refuses the capture if its chance was below this."""
 
 
-def disturbed(start: int, after: int, cause: str) -> InputError:
-    """The refusal of a capture whose held-out part, from `start`, aborts `after` intervals in."""
-    return InputError(
-        f"the capture is drifting or disturbed: thresholds fitted on its first {start:,} "
-        f"intervals abort at interval {start + after:,} ({cause}). "
-        "Let the bench settle and capture again."
-    )
+def refuse_abort(start: int, aborted: NDArray[np.bool_], cause: str, risk: Risk) -> None:
+    """Refuse a capture whose held-out part, from `start`, aborts against the odds."""
+    if aborted.any() and risk.high * len(aborted) < SURPRISING:
+        raise InputError(
+            f"the capture is drifting or disturbed: thresholds fitted on its first {start:,} "
+            f"intervals abort at interval {start + aborted.argmax():,} ({cause}). "
+            "Let the bench settle and capture again."
+        )
 
 
 def extrapolated(artefact: Artefact, held_out: Codewords, start: int, risk: Risk) -> Validation:
-    """For rules too rare to be seen failing, so that any abort refuses the capture."""
+    """For rules too rare to be seen failing, whose rate is `risk`."""
     verdicts = IntegerModel(artefact).judge(held_out)
-    if verdicts.abort_at is not None:
-        raise disturbed(start, verdicts.abort_at, verdicts.cause.label)
+    refuse_abort(start, verdicts.decision == Decision.ABORT, verdicts.cause.label, risk)
     return Validation(
         held_out=len(held_out),
         warn_share=significant(float(np.mean(verdicts.decision == Decision.WARN)), 2),
@@ -47,7 +50,7 @@ def observed(artefact: Artefact, held_out: Codewords) -> Validation:
     error = np.std([block.mean() for block in blocks], ddof=1) / math.sqrt(len(blocks))
     rate = float(at_kill.mean())
     # Excursions are few and long, so seeing none says little.
-    high = max(rate + SPREAD_SIGMAS * error, 1 - PAPER_KILL_QUANTILE)
+    high = max(rate + CONFIDENCE_SIGMAS * error, 1 - PAPER_KILL_QUANTILE)
     return Validation(
         held_out=len(held_out),
         warn_share=significant(float(np.mean(delta > artefact.policy.budget)), 2),

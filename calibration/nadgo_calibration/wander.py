@@ -1,11 +1,11 @@
 """How far a series' mean over a span of intervals may stray from its mean in the capture."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import ndtr, stdtrit
 
 SPANS = 2 ** np.arange(31)
 """In intervals. The longest stands for a shift that never ends."""
@@ -13,8 +13,8 @@ FEWEST_SPANS = 16
 """A span is measured only if the capture holds this many. Longer ones are extrapolated."""
 MOST_SAMPLED = 2**14
 MOST_CORRELATION = 0.9
-SPREAD_SIGMAS = 2
-"""The standard errors by which a measured deviation is raised."""
+FREEDOM_MEMORIES = 6
+"""A short capture understates its correlation time, so a span counts as at least this many."""
 MEAN_SIGMAS = 4
 """The standard errors by which the capture's own mean may be off."""
 
@@ -26,6 +26,8 @@ class Wander:
     """Of the mean over each of `SPANS`."""
     measured: int
     """The longest span that was not extrapolated."""
+    memory: float
+    """The correlation time in intervals: half of the run that is worth one fresh sample."""
 
     @classmethod
     def of(cls, series: NDArray[np.number]) -> "Wander":
@@ -43,25 +45,29 @@ class Wander:
         alike = float(np.mean(means[apart:] * means[:-apart])) / (variances[-1] or 1)
         alike = min(max(alike + (1 + 3 * alike) * span / len(series), 0), MOST_CORRELATION)
         chained = np.minimum((1 + alike) / (1 - alike) * span / SPANS[len(variances) :], 1)
-        return cls(len(series), np.append(variances, variances[-1] * chained), span)
+        every = np.append(variances, variances[-1] * chained)
+        return cls(len(series), every, span, float(every[-1] * SPANS[-1] / (2 * every[0] or 1)))
 
-    @property
-    def memory(self) -> float:
-        """The correlation time in intervals: half of the run that is worth one fresh sample."""
-        return float(self.variances[-1] * SPANS[-1] / (2 * self.variances[0] or 1))
-
-    def deviations(self, longer: float = 1) -> NDArray[np.float64]:
-        """For each span, the upper confidence limit of its mean's standard deviation."""
-        spans = np.maximum(np.minimum(SPANS, self.measured), self.memory)
-        error = np.sqrt(spans / (3 * self.intervals * longer))
-        return np.sqrt(self.variances) * np.exp(SPREAD_SIGMAS * error)
+    def slower_than(self, span: int) -> "Wander":
+        """Without the part that averages away as fast as it does up to `span`, a power of two."""
+        fast = self.variances[span.bit_length() - 1] * span / SPANS
+        return replace(self, variances=np.maximum(self.variances - fast, 0))
 
     def mean_error(self, longer: float = 1) -> float:
-        """How far the capture's mean may be from the true one."""
-        deviation = self.deviations(longer)[-1] * math.sqrt(SPANS[-1] / (self.intervals * longer))
-        return MEAN_SIGMAS * float(deviation)
+        """How far the true mean may be from that of a capture `longer` times as long."""
+        variance = self.variances[-1] * SPANS[-1] / (self.intervals * longer)
+        return float(-stdtrit(self._freedom(longer)[-1], ndtr(-MEAN_SIGMAS)) * math.sqrt(variance))
 
     def reach(self, rate: float, longer: float = 1) -> NDArray[np.float64]:
-        """For each span, a shift that its mean makes `rate` times an interval if it is Gaussian."""
-        sigmas = -ndtri(np.minimum(rate * np.maximum(SPANS / 4, 1), 1e-3))
-        return np.hypot(sigmas * self.deviations(longer), self.mean_error(longer))
+        """For each span, a shift that its mean makes `rate` times an interval if it is Gaussian.
+
+        Student's t allows for how few spans the variance was measured on.
+        """
+        chance = np.minimum(rate * np.maximum(SPANS / 4, 1), 1e-3)
+        shifts = stdtrit(self._freedom(longer), chance) * np.sqrt(self.variances)
+        return np.hypot(shifts, self.mean_error(longer))
+
+    def _freedom(self, longer: float) -> NDArray[np.float64]:
+        """The degrees of freedom of each variance. Overlapping spans give half as many again."""
+        spans = np.maximum(np.minimum(SPANS, self.measured), FREEDOM_MEMORIES * self.memory)
+        return np.maximum(1.5 * self.intervals * longer / spans, 1)
