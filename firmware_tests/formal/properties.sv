@@ -1,91 +1,70 @@
-// What the decision core promises, whatever is done to its inputs. One macro picks each property.
-// docs/proofs.md says what is cut out of the core, and why that is sound.
+// What a top level promises at its `permit` pin, whatever is done to its inputs.
+// docs/proofs.md lists the promises, and says what is cut out of the design and why that is sound.
+//
+// With PROVE defined, no fault is planted and everything is asserted. With COVER defined, each
+// promise asks for a trace from power-up that breaks it while its own fault is planted.
+
+`ifdef PROVE
+`define PROMISE(name, planted, holds) always @* name: assert ( holds );
+`define INVARIANT(name, holds) always @* name: assert ( holds );
+`else
+`define PROMISE(name, planted, holds) always @* name: cover (fault == planted && !( holds ));
+`define INVARIANT(name, holds)
+`endif
+
+// Makes the wire `name_overdue`, and asserts that the switch has tripped whenever it is high.
+`define DEADLINE(name, cycles, happens) \
+  wire name``_overdue; \
+  deadline #(cycles) name``_deadline (clk, cleared, ( happens ), name``_overdue); \
+  `INVARIANT(name``_trips, !name``_overdue || tripped)
+
+// The permit is down `cycles` clock edges after `happens`, and from then until a reset or unlock.
+`define ALARM(name, cause, cycles, happens) \
+  `DEADLINE(name, cycles, ( happens )) \
+  `PROMISE(name, cause, !name``_overdue || !permit)
+
 module properties (
     input clk,
     input rst,
-    input sample_valid,
-    input [63:0] sample,
-    input [12:0] address,
-    input write,
-    input [31:0] write_data,
-    input unlock,
-    input lock,
-    input arm,
-    input [31:0] crc,
-    input dry_run,
-    input [3:0] faults,
-    input withhold
+    input brief_reset  // A reset that comes and goes between two clock edges.
 );
-  // The design's constants, a wire for each setting, and the bundles `settings` and `tables_written`.
+  // The design, its pins and constants, and the signals inside it that are named below.
   `include "design.svh"
 
-  wire sample_ready, permit, matched;
-  wire [2:0] state, position;
-  wire [3:0] cause, stage;
-  wire signed [31:0] kl_sum;
-  top core (
-      .clk, .rst, .unlock, .lock, .arm, .crc, .dry_run, .faults, .withhold,
-      .sample__valid(sample_valid), .sample__payload(sample), .sample__ready(sample_ready),
-      .image__address(address), .image__write(write), .image__write_data(write_data),
-      .state, .cause, .permit,
-      // These are inside the core, and are made ports for the proof.
-      .\locker.stage (stage), .\locker.matched (matched), .\kill_switch.position (position),
-      .\divergence.kl_sum__payload (kl_sum), `LOCKED_PORTS
-  );
+  // The stage and position as they are stored, before any bit is flipped on purpose.
+  wire [3:0] stage = \core.locker.stage:driven ;
+  wire [2:0] position = \core.kill_switch.position:driven ;
+  wire armed = position == POSITION_ARMED, tripped = position == POSITION_TRIPPED;
+  wire cleared = rst || \registers.unlock ;
+  wire taken = \core.divergence.taken ;
 
-  wire cleared = rst || unlock;
-  wire closed = stage == STAGE_BUILDING || stage == STAGE_LOCKED;
+  // The monitor attends to the taps from the second cycle in which it is armed.
+  reg was_armed = 0;
+  always @(posedge clk) was_armed <= armed;
+  wire watching = armed && was_armed;
 
-`ifdef never_rises_unarmed
-  // Since the last reset or unlock: the CRC has matched, and `arm` has come after that.
-  reg checked = 0, armed = 0;
-  always @(posedge clk) begin
-    checked <= !cleared && (checked || stage == STAGE_CHECKING && matched);
-    armed <= !cleared && (armed || checked && arm);
-  end
-  always @* begin
-    assert (!permit || checked && armed && state == STATE_ARMED);
-    // Invariants, so that induction starts only from states that can be reached.
-    assert (!closed || checked);
-    assert (position != POSITION_ARMED || armed && stage == STAGE_LOCKED);
-  end
-`endif
+  wire dispatched = mode_source == SOURCE_DISPATCHED;
+  wire free_running = mode_source == SOURCE_FREE_RUNNING;
 
-`ifdef trip_holds
-  reg held = 0;
-  reg [3:0] first_cause;
-  always @(posedge clk) begin
-    held <= state == STATE_TRIPPED && !cleared;
-    first_cause <= cause;
-  end
-  always @* begin
-    assert (!held || state == STATE_TRIPPED && cause == first_cause);
-    assert (state != STATE_TRIPPED || !permit && cause != 0 && stage != STAGE_UNLOCKED);
-  end
-`endif
+  wire written = \registers.bus__valid && \registers.bus__write ;
+  wire [31:0] command =
+      written && \registers.bus__address == COMMAND_ADDRESS ? \registers.bus__write_data : 0;
 
-`ifdef locked_settings_stay
-  reg was_closed = 0;
-  reg [$bits(settings)-1:0] were;
-  always @(posedge clk) begin
-    was_closed <= closed;
-    were <= settings;
-  end
-  always @* begin
-    assert (!was_closed || settings == were);
-    assert (!closed || !tables_written);
-  end
-`endif
+  `include "planted.svh"
+  `include "skips.svh"
+  `include "arming.svh"
+  `include "policy.svh"
+  `include "upsets.svh"
+  `include "strobes.svh"
+  `include "exact.svh"
+  `include "lease.svh"
+  `include "silence.svh"
+endmodule
 
-`ifdef kill_is_prompt
-  // Bit n of each is what held n clock edges ago.
-  reg [DECISION_CYCLES:1] taken = 0;
-  reg [DECISION_CYCLES-SUM_CYCLES:1] at_kill = 0;
-  wire summed = taken[SUM_CYCLES];
-  always @(posedge clk) begin
-    taken <= cleared ? 0 : {taken, sample_valid && sample_ready};
-    at_kill <= cleared ? 0 : {at_kill, summed && kl_sum >= $signed(kill_sum)};
-  end
-  always @* assert (!at_kill[DECISION_CYCLES-SUM_CYCLES] || !permit && state == STATE_TRIPPED);
-`endif
+// `overdue` rises CYCLES clock edges after `happens`, and stays high until `cleared`.
+module deadline #(parameter CYCLES = 1) (input clk, cleared, happens, output overdue);
+  reg [CYCLES+1:1] earlier = 0;
+  wire [CYCLES+1:0] ago = {earlier, happens};
+  assign overdue = ago[CYCLES] || ago[CYCLES+1];
+  always @(posedge clk) earlier <= cleared ? 0 : ago[CYCLES:0] | overdue << CYCLES;
 endmodule

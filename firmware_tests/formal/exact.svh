@@ -1,0 +1,63 @@
+// The exact checks, from the taps and the dispatch pins.
+
+wire exact = armed && mode_exact && dispatched;
+
+`ALARM(stray_pulse, CAUSE_STRAY_PULSE, STRAY_CYCLES,
+       armed && mode_exact && mode_gate_lines && (dispatched || free_running)
+       && taps_gates != 0 && !taps_strobe)
+
+`ALARM(wrong_batch, CAUSE_PULSE_COUNT, WRONG_COUNT_CYCLES - SYNCHRONISER_CYCLES,
+       exact && !mode_gate_lines && rose && taps_batch != dispatch_pulses)
+
+// `pulses` counts the rises on the gate lines, COUNT_CYCLES after the synchroniser shows them.
+reg [SYNCHRONISER_CYCLES+1:1][GATE_LINES-1:0] gates_ago = 0;
+reg [COUNT_CYCLES-1:1][GATE_LINES-1:0] rises_ago = 0;
+wire [GATE_LINES-1:0] rises = gates_ago[SYNCHRONISER_CYCLES] & ~gates_ago[SYNCHRONISER_CYCLES+1];
+wire [GATE_LINES-1:0] counted = rises_ago[COUNT_CYCLES-1];
+reg [7:0] new_pulses;
+always @* begin
+  new_pulses = 0;
+  for (int line = 0; line < GATE_LINES; line += 8) new_pulses += 4'($countones(counted[line+:8]));
+end
+
+reg [16:0] pulses = 0;
+reg [15:0] asked = 0;
+wire [15:0] batch = pulses > FEATURE_MAX ? FEATURE_MAX : pulses;
+always @(posedge clk) begin
+  gates_ago <= {gates_ago, taps_gates};
+  rises_ago <= watching ? {rises_ago, rises} : 0;
+  pulses <= rose ? 0 : pulses > FEATURE_MAX ? pulses : pulses + new_pulses;
+  if (rose) asked <= dispatch_pulses;
+end
+`ALARM(pulse_too_many, CAUSE_PULSE_COUNT, EXTRA_PULSE_CYCLES - SYNCHRONISER_CYCLES - COUNT_CYCLES,
+       exact && in_segment && batch > asked)
+`ALARM(pulse_too_few, CAUSE_PULSE_COUNT, WRONG_COUNT_CYCLES - SYNCHRONISER_CYCLES,
+       exact && in_segment && !level && batch < asked)
+`INVARIANT(pulses_are_counted, !(in_step && in_segment)
+           || \capture.counter.total == pulses && \exact.commanded == asked)
+
+// The latency runs from the rise of the dispatch strobe to that of the tap's.
+// The allowance for the queue is a product, so it is read from the design, once that has it.
+localparam ALLOWANCE_CYCLES = 2;
+reg [15:0] waited_ns = INTERVAL_NS;
+reg signed [31:0] latency_ns;
+reg [ALLOWANCE_CYCLES:1] timed_ago = 0;
+reg [CLOSE_CYCLES:1] was_in_segment = 0;
+reg held_up;
+always @(posedge clk) begin
+  waited_ns <= dispatches ? PERIOD_NS : waited_ns + PERIOD_NS;
+  timed_ago <= exact ? {timed_ago, rose && awaited} : 0;
+  was_in_segment <= watching ? {was_in_segment, in_segment} : 0;
+  if (rose) latency_ns <= waited_ns - SYNCHRONISER_CYCLES * PERIOD_NS;
+  if (rose) held_up <= was_in_segment != 0;
+end
+wire timed = exact && timed_ago[ALLOWANCE_CYCLES];
+wire signed [31:0] excess_ns = latency_ns - \exact.allowance_ns ;
+localparam WINDOW_CYCLES = START_TIME_CYCLES - SYNCHRONISER_CYCLES - ALLOWANCE_CYCLES;
+`ALARM(early_start, CAUSE_START_TIME, WINDOW_CYCLES,
+       timed && excess_ns < $signed(\registers.earliest_ns ))
+`ALARM(late_start, CAUSE_START_TIME, WINDOW_CYCLES,
+       timed && excess_ns > $signed(\registers.latest_ns ) && !held_up)
+`INVARIANT(wait_is_timed, !(in_step && awaited)
+           || \exact.ns == waited_ns && waited_ns == dispatch_cycles * PERIOD_NS)
+`INVARIANT(closeness_is_kept, !in_step || \capture.was_counting == was_in_segment)
