@@ -186,6 +186,21 @@ async def what_was_commanded_is_checked_only_if_asked_for(dut):
 
 
 @bench
+@cocotb.parametrize(length_ns=[5530, 5600])
+async def a_start_may_wait_for_a_full_segment_but_not_for_a_stretched_one(dut, length_ns):
+    lab = await Lab.power_up(dut)
+    await lab.start(lab.SOURCE_DISPATCHED, "EXACT", "GATE_LINES", LATEST_NS=220, PLAN=1 << 8)
+    await lab.axi.write_dwords(lab.BURST_OFFSET, [ns % 1024 << 16 for ns in (400, -400)])
+    cocotb.start_soon(lab.write("COMMAND", lab.COMMAND_DISPATCH))
+    await RisingEdge(dut.dispatch_strobe)
+    for level, wait_ns in ((0, 205), (1, length_ns), (0, 40), (1, 1000), (0, 100)):
+        dut.taps_strobe.value = level
+        await Timer(wait_ns, "ns")
+    expected = lab.CAUSE_NONE if length_ns == 5530 else lab.CAUSE_START_TIME
+    assert await lab.read("LAST_CAUSE") == expected
+
+
+@bench
 async def a_reset_drops_the_permit_with_no_clock_and_it_stays_down(dut):
     lab = await Lab.power_up(dut)
     await lab.start(lab.SOURCE_DISPATCHED)

@@ -4,6 +4,8 @@ from amaranth.hdl import Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from nadgo_artefacts.parameters import SEGMENT_NS
+
 from .capture import CAPTURE_CYCLES, SYNCHRONISER_CYCLES, Segment
 from .core.image import FEATURE
 from .core.ports import FAULT_CYCLES
@@ -16,6 +18,8 @@ EXTRA_PULSE_CYCLES = SYNCHRONISER_CYCLES + COUNT_CYCLES + 1 + FAULT_CYCLES
 """Clock edges from the rise of one pulse too many to the permit low."""
 START_TIME_CYCLES = SYNCHRONISER_CYCLES + 4 + FAULT_CYCLES
 """Clock edges from a strobe that rises outside the window to the permit low."""
+LONGEST_SEGMENT_NS = SEGMENT_NS + 60
+"""With room for the strobe to lead the first pulse and follow the last."""
 MOST_QUEUED = 255
 """A longer queue widens the window no further."""
 
@@ -28,7 +32,7 @@ class ExactCheck(wiring.Component):
     """Raises an alarm for a segment that has the wrong pulses or starts at the wrong time.
 
     A start is not late if the segment before had only just ended, since a controller plays one
-    segment at a time.
+    segment at a time. That excuse is void after a segment that ran over `LONGEST_SEGMENT_NS`.
 
     dispatched: High for the cycle in which the dispatch strobe rises.
     pulses: What that dispatch asks for. It holds until the segment starts.
@@ -59,13 +63,20 @@ class ExactCheck(wiring.Component):
         m.submodules.waited = waited = Stopwatch(self._clock_mhz)
         m.d.comb += waited.run.eq(1), waited.restart.eq(self.dispatched)
 
+        longest = LONGEST_SEGMENT_NS * self._clock_mhz // 1000
+        length, stretched = Signal(range(longest + 1)), Signal()
+        with m.If(segment.starts):
+            m.d.sync += length.eq(0), stretched.eq(0)
+        with m.Elif(segment.counting):
+            m.d.sync += length.eq(length + 1), stretched.eq(stretched | (length == longest))
+
         commanded, queue, held_up = Signal(FEATURE), Signal(range(MOST_QUEUED + 1)), Signal()
         with m.If(segment.starts):
             synchroniser_ns = round(SYNCHRONISER_CYCLES * 1000 / self._clock_mhz)
             m.d.sync += [
                 commanded.eq(self.pulses),
                 queue.eq(Mux(segment.queue > MOST_QUEUED, MOST_QUEUED, segment.queue)),
-                held_up.eq(segment.follows_closely),
+                held_up.eq(segment.follows_closely & ~stretched),
                 self.latency_ns.eq(waited.ns - synchroniser_ns),
             ]
         m.d.sync += self.pulse_count.eq(
