@@ -43,7 +43,7 @@ async def load(dut, artefact):
         await alarm.rising_edge
         raise AssertionError(f"{alarm} rose")
 
-    for alarm in dut.mismatch, dut.upset, dut.illegal:
+    for alarm in dut.mismatch, dut.upset, dut.bad_increment, dut.illegal:
         cocotb.start_soon(never(alarm))
     return check
 

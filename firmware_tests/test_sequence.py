@@ -4,7 +4,7 @@ import numpy as np
 from nadgo_artefacts.fixed import CUSUM_MAX
 from nadgo_artefacts.parameters import FEATURE_BINS, GAP
 from nadgo_gateware.bench import run_bench
-from nadgo_gateware.core.sequence import SEQUENCE_CYCLES, SequenceTest
+from nadgo_gateware.core.sequence import ALARM_CYCLES, SEQUENCE_CYCLES, SequenceTest
 from nadgo_sim.benches.clocking import pulse, start, step
 
 BINS = FEATURE_BINS[GAP]
@@ -47,8 +47,9 @@ async def sums_clamp_and_sound_at_their_limits(dut, span, slacks, limits, must_r
         dut.bin__payload.value = current
         await pulse(dut, dut.bin__valid)
         assert not dut.alarm.value
-        await step(dut, SEQUENCE_CYCLES - 1)
-        assert (int(dut.high.value), int(dut.low.value)) == (highs[-1], lows[-1])
+        await step(dut, ALARM_CYCLES - 1)
         assert bool(dut.alarm.value) == (highs[-1] >= limits[0] or lows[-1] >= limits[1])
+        await step(dut, SEQUENCE_CYCLES - ALARM_CYCLES)
+        assert (int(dut.high.value), int(dut.low.value)) == (highs[-1], lows[-1])
     assert must_reach[0] in highs
     assert must_reach[1] in lows

@@ -22,10 +22,12 @@ async def configure(dut, strike_limit, cooldown):
     await start(dut)
 
 
-async def judge(dut, kl_sum, *, ends_stride):
+async def judge(dut, kl_sum, *, ends_stride, increment=0):
     """Whether the sum is over budget, at the kill threshold, and the last strike."""
-    dut.kl_sum__payload.value, dut.ends_stride.value = kl_sum, ends_stride
-    await pulse(dut, dut.kl_sum__valid)
+    dut.kl_sum.value, dut.increment__payload.value = kl_sum - increment, increment
+    dut.ends_stride.value = ends_stride
+    await step(dut)
+    await pulse(dut, dut.increment__valid)
     assert dut.judged.value
     flags = tuple(bool(flag.value) for flag in (dut.over_budget, dut.at_kill, dut.struck_out))
     await step(dut)
@@ -37,7 +39,10 @@ async def judge(dut, kl_sum, *, ends_stride):
 async def the_budget_is_exclusive_and_the_kill_threshold_inclusive(dut):
     await configure(dut, 1, 1)
     for kl_sum in -(2**31), -1, 0, BUDGET, BUDGET + 1, KILL - 1, KILL, 2**31 - 1:
-        assert await judge(dut, kl_sum, ends_stride=0) == (kl_sum > BUDGET, kl_sum >= KILL, False)
+        for increment in -(2**17), -1, 0, 1, 12345, 2**17 - 1:
+            if -(2**31) <= kl_sum - increment < 2**31:
+                flags = await judge(dut, kl_sum, ends_stride=0, increment=increment)
+                assert flags == (kl_sum > BUDGET, kl_sum >= KILL, False)
     assert dut.strikes.value == 0
 
 

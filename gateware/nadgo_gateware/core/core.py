@@ -18,12 +18,12 @@ from .lock import Lock, Stage
 from .pipeline import delayed
 from .ports import FAULTS, CoreSignature, State
 from .quantiser import Quantiser
-from .sequence import SEQUENCE_CYCLES, SequenceTest
+from .sequence import ALARM_CYCLES, SequenceTest
 from .settings import Settings
 from .thresholds import THRESHOLD_CYCLES, Thresholds
 
 # Were one path faster, its alarm would be kept as the cause in place of a lower one.
-assert SEQUENCE_CYCLES == DIVERGENCE_CYCLES + THRESHOLD_CYCLES
+assert ALARM_CYCLES == DIVERGENCE_CYCLES - 1 + THRESHOLD_CYCLES
 
 
 class Core(wiring.Component):
@@ -110,8 +110,9 @@ class Core(wiring.Component):
             divergence.codeword.valid.eq(quantised.valid),
             divergence.codeword.payload.eq(quantised.payload.codeword),
             self._thresholds.ends_stride.eq(divergence.ends_stride),
+            self._thresholds.kl_sum.eq(divergence.kl_sum.payload),
         ]
-        connect(m, divergence.kl_sum, self._thresholds.kl_sum)
+        connect(m, divergence.increment, self._thresholds.increment)
         for feature, test in zip(FEATURES, self._tests, strict=True):
             m.d.comb += [
                 test.bin.valid.eq(quantised.valid),
@@ -120,8 +121,9 @@ class Core(wiring.Component):
 
     def _guard(self, m: Module) -> None:
         lock, switch, divergence = self._lock, self._switch, self._divergence
-        upsets = Cat(block.upset for block in self._stores)
-        upset = delayed(m, "upset", upsets.any())
+        # A bad word that a decision has read must trip with that decision. The rest can wait.
+        upset = delayed(m, "upset", self._settings.upset | divergence.upset)
+        upset |= divergence.bad_increment | Cat(test.upset for test in self._tests).any()
 
         alarms = Signal(Alarms)
         with m.If(self._running):
@@ -153,9 +155,7 @@ class Core(wiring.Component):
 
         with m.If(self.sample.ready):
             sample = delayed(m, "sample", self.sample.payload)
-        with m.If(thresholds.judged):
-            sums = [total for test in self._tests for total in (test.high, test.low)]
-            cusum_xor = delayed(m, "cusum_xor", reduce(xor, sums))
+        sums = [total for test in self._tests for total in (test.high, test.low)]
         m.d.sync += self.verdict.valid.eq(thresholds.judged & switch.locked & ~self.unlock)
         m.d.comb += [
             verdict.sample.eq(sample),
@@ -164,7 +164,7 @@ class Core(wiring.Component):
             verdict.cause.eq(switch.cause),
             verdict.ends_stride.eq(self._divergence.ends_stride),
             verdict.strikes.eq(thresholds.strikes),
-            verdict.cusum_xor.eq(cusum_xor),
+            verdict.cusum_xor.eq(reduce(xor, sums)),
         ]
         with m.If(switch.tripped):
             m.d.comb += verdict.decision.eq(Decision.ABORT)

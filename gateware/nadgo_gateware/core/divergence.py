@@ -1,12 +1,12 @@
 """The running sum of the divergence, and the two sums kept behind it."""
 
-from amaranth.hdl import Module, Mux, Signal, signed
+from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out, connect, flipped
 
 from nadgo_artefacts.parameters import CODEWORDS
 
-from .image import CODEWORD, KL_SUM, Region
+from .image import CODEWORD, INCREMENT, KL_SUM, Region
 from .pipeline import delayed, flow
 from .refresh import Kind, Refresh
 from .scheduler import Scheduler
@@ -14,15 +14,14 @@ from .store import READ_CYCLES, Store, region_port
 
 DIVERGENCE_CYCLES = READ_CYCLES + 1
 
-INCREMENT = signed(18)
-
 
 class Divergence(wiring.Component):
     """Gives `kl_sum`, `DIVERGENCE_CYCLES` after a codeword, by one read and one addition.
 
     What each bin would add is worked out beforehand, and the leaving sample is already out. Raise
     `taken` in a cycle when `ready` is high, then present one codeword. `kl_sum` stays for more than
-    ten cycles. Hold the block in reset while `running` is low.
+    ten cycles. `increment` comes in the cycle before it, and is what is about to be added. Hold the
+    block in reset while `running` is low.
     """
 
     running: In(1)
@@ -32,11 +31,14 @@ class Divergence(wiring.Component):
     ready: Out(1)
     taken: In(1)
     codeword: In(flow(CODEWORD))
+    increment: Out(flow(INCREMENT))
     kl_sum: Out(flow(KL_SUM))
     ends_stride: Out(1)
     mismatch: Out(1)
     """The sum of all the terms, made afresh by the sweep, differs from the running one."""
     upset: Out(1)
+    bad_increment: Out(1)
+    """The increment failed its parity. It comes with `kl_sum`, and is not part of `upset`."""
     illegal: Out(1)
 
     def elaborate(self, platform: object) -> Module:
@@ -59,9 +61,8 @@ class Divergence(wiring.Component):
             self.ready.eq(scheduler.ready),
             self.ends_stride.eq(scheduler.ends_stride),
             self.illegal.eq(scheduler.illegal),
-            self.upset.eq(
-                scheduler.upset | refresh.upset | increments[0].upset | increments[1].upset
-            ),
+            self.upset.eq(scheduler.upset | refresh.upset),
+            self.bad_increment.eq(increments[0].upset | increments[1].upset),
         ]
 
         # A probe's term, less that of the deposit just before it, is the bin's increment.
@@ -100,6 +101,7 @@ class Divergence(wiring.Component):
         kl_sum = self.kl_sum.payload
         entering = delayed(m, "entering", self.codeword.valid, READ_CYCLES, reset=True)
         stored = Mux(scheduler.bank, increments[1].read_data, increments[0].read_data)
+        m.d.comb += self.increment.valid.eq(entering), self.increment.payload.eq(stored)
         m.d.sync += self.kl_sum.valid.eq(entering)
         with m.If(entering):
             m.d.sync += kl_sum.eq(kl_sum + stored)

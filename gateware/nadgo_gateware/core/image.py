@@ -21,6 +21,8 @@ IN_WINDOW = unsigned(8)
 LOG_REFERENCE = signed(5 + fixed.LOG_FRACTION)
 KL_SUM = signed(32)
 """Signed, because a start with less than a window's worth in E can put the sum below zero."""
+INCREMENT = signed(18)
+"""What one more sample in a bin adds to the sum."""
 SCORE = signed(16)
 CUSUM = Shape.cast(range(fixed.CUSUM_MAX + 1))
 STRIKES = unsigned(16)

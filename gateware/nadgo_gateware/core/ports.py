@@ -8,7 +8,7 @@ from nadgo_artefacts.verdicts import Cause, Decision
 
 from .image import CODEWORD, CUSUM, FEATURE, IMAGE_WORDS, KL_SUM, STRIKES, WORD_BITS
 
-DECISION_CYCLES = 7
+DECISION_CYCLES = 6
 """Clock edges from a sample on offer to its verdict and, on any policy trip, the permit low.
 
 The edge that takes the sample is the first.

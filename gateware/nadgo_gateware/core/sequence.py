@@ -7,17 +7,19 @@ from amaranth.lib.wiring import In, Out
 from nadgo_artefacts.fixed import CUSUM_MAX
 
 from .image import BIN_BITS, CUSUM, SCORE, SCORE_REGIONS, SEQUENCE_SETTINGS
-from .pipeline import delayed, flow
+from .pipeline import delayed, flow, history
 from .store import READ_CYCLES, Store, region_port
 
-SEQUENCE_CYCLES = READ_CYCLES + 2
+ALARM_CYCLES = READ_CYCLES + 1
+SEQUENCE_CYCLES = ALARM_CYCLES + 1
 
 
 class SequenceTest(wiring.Component):
     """A two-sided CUSUM over the score of each bin given the one before.
 
-    `high`, `low` and a one-cycle `alarm` come `SEQUENCE_CYCLES` after a bin, and bins must be that
-    far apart. Hold the block in reset while `running` is low.
+    A one-cycle `alarm` comes `ALARM_CYCLES` after a bin, and so does `upset` if its score failed its
+    parity. The sums `high` and `low` come `SEQUENCE_CYCLES` after it, and bins must be that far
+    apart. Hold the block in reset while `running` is low.
     """
 
     def __init__(self, feature: int) -> None:
@@ -61,15 +63,21 @@ class SequenceTest(wiring.Component):
             high_start = delayed(m, "high_start", self.high - self.high_slack)
             low_start = delayed(m, "low_start", self.low + self.low_slack)
 
-        scored = delayed(m, "scored", self.bin.valid, READ_CYCLES, reset=True)
-        with m.If(scored):
-            high = delayed(m, "high_unclamped", high_start + scores.read_data)
-            low = delayed(m, "low_unclamped", low_start - scores.read_data)
+        # While the score is read, work out which scores would take each sum to its limit.
+        # Limits lie between 1 and CUSUM_MAX, so clamping cannot change these comparisons.
+        _, reading, scored = history(m, "scored", self.bin.valid, READ_CYCLES, reset=True)
+        with m.If(reading):
+            too_high = delayed(m, "too_high", self.high_limit - high_start)
+            too_low = delayed(m, "too_low", low_start - self.low_limit)
 
         m.d.sync += self.alarm.eq(0)
+        with m.If(scored):
+            score = scores.read_data
+            m.d.sync += self.alarm.eq((score >= too_high) | (score <= too_low))
+            high = delayed(m, "high_unclamped", high_start + score)
+            low = delayed(m, "low_unclamped", low_start - score)
+
         with m.If(delayed(m, "summed", scored, reset=True)):
-            # Limits lie between 1 and CUSUM_MAX, so clamping cannot change these comparisons.
-            m.d.sync += self.alarm.eq((high >= self.high_limit) | (low >= self.low_limit))
             for total, unclamped in (self.high, high), (self.low, low):
                 negative, too_big = unclamped[-1], unclamped[CUSUM.width :].any()
                 m.d.sync += total.eq(Mux(negative, 0, Mux(too_big, CUSUM_MAX, unclamped)))

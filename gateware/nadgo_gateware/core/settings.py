@@ -33,8 +33,9 @@ class Settings(wiring.Component):
 
         parities = Signal(len(SETTINGS), reset_less=True)
         with m.If(self.image.write):
-            chosen = 1 << self.image.address
-            odd = self.image.write_data.xor()
+            odd = delayed(m, "odd", self.image.write_data.xor())
+        with m.If(delayed(m, "written", self.image.write)):
+            chosen = 1 << address
             m.d.sync += parities.eq(Mux(odd, parities | chosen, parities & ~chosen))
 
         word = Signal(WORD_BITS, reset_less=True)
