@@ -8,7 +8,6 @@ from cocotb.triggers import FallingEdge, RisingEdge
 from nadgo_artefacts.parameters import FEATURE_MAX, FEATURES, INTERVAL_NS
 from nadgo_gateware.bench import run_bench
 from nadgo_gateware.capture import (
-    CAPTURE_CYCLES,
     HOLD_CYCLES,
     LAST_GATE_CYCLES,
     SYNCHRONISER_CYCLES,
@@ -42,9 +41,10 @@ async def begin(dut, *, free_running, gate_lines=False):
             await RisingEdge(dut.sample__valid)
             await FallingEdge(dut.clk)
             sample = read(dut.sample__payload, Sample)
-            samples.append(
-                (tuple(sample[name] for name in FEATURES), bool(dut.lost_dispatch.value))
-            )
+            lost = bool(dut.lost_dispatch.value)
+            await step(dut)
+            lost |= bool(dut.lost_dispatch.value)
+            samples.append((tuple(sample[name] for name in FEATURES), lost))
 
     cocotb.start_soon(collect())
     return samples
@@ -65,12 +65,22 @@ def gap_of(cycles):
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
-async def a_sample_is_offered_one_cycle_after_the_synchroniser(dut):
+async def a_sample_is_offered_as_its_strobe_leaves_the_synchroniser(dut):
     await begin(dut, free_running=True)
     dut.taps__strobe.value = 1
     cycles = await cycles_until(dut, lambda: dut.sample__valid.value, 9)
-    assert (cycles - SYNCHRONISER_CYCLES, CAPTURE_CYCLES) == (1, 1)
+    assert cycles == SYNCHRONISER_CYCLES == 2
     dut.taps__strobe.value = 0
+
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
+async def values_that_miss_the_edge_which_first_sees_the_strobe_are_still_read(dut):
+    samples = await begin(dut, free_running=True)
+    dut.taps__batch.value = dut.taps__queue.value = dut.taps__telemetry.value = FEATURE_MAX
+    dut.taps__strobe.value = 1
+    await step(dut)
+    await strobe(dut, 9)
+    assert samples == [(gap_of(INTERVAL), False)]
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
@@ -132,6 +142,16 @@ async def a_pause_between_free_running_blocks_leaves_no_mark(dut):
     await strobe(dut, 20)
     assert samples[1:] == [(gap_of(600), False)] * 2
     assert dut.anomalies.value == 1
+
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
+async def a_sample_that_waits_keeps_its_values(dut):
+    await begin(dut, free_running=False)
+    dut.sample__ready.value = 0
+    await strobe(dut, 30, due=True)
+    sample = read(dut.sample__payload, Sample)
+    assert dut.sample__valid.value
+    assert tuple(sample[name] for name in FEATURES) == gap_of(INTERVAL)
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")

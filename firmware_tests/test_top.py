@@ -10,7 +10,7 @@ from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import INTERVAL_NS, STRIDE
 from nadgo_artefacts.verdicts import Cause
 from nadgo_gateware.bench import run_bench
-from nadgo_gateware.capture import CAPTURE_CYCLES, HOLD_CYCLES, SYNCHRONISER_CYCLES
+from nadgo_gateware.capture import HOLD_CYCLES, SYNCHRONISER_CYCLES
 from nadgo_gateware.core.ports import DECISION_CYCLES
 from nadgo_gateware.link.backlog import CAPACITY_BYTES
 from nadgo_gateware.link.protocol import POSITIONS
@@ -78,7 +78,7 @@ async def the_permit_falls_in_time_and_dispatch_stops(dut):
 
     assert np.array_equal(seen.samples, samples[: trip + 1])
     assert (seen.verdicts.abort_at, seen.verdicts.cause) == (trip, Cause.KILL_THRESHOLD)
-    assert decided == [CAPTURE_CYCLES + DECISION_CYCLES] * (trip + 1)
+    assert decided == [DECISION_CYCLES] * (trip + 1)
     assert dropped == [max(decided)]
     assert max(decided) <= LIMIT_CYCLES
     assert not dut.permit.value

@@ -2,7 +2,6 @@
 
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from nadgo_artefacts.parameters import FEATURE_MAX, INTERVAL_NS
@@ -11,18 +10,17 @@ from .core.image import FEATURE
 from .core.ports import DECISION_CYCLES, FAULT_CYCLES, Sample
 from .gates import COUNT_CYCLES, GATE_LINES, GateCounter
 from .stopwatch import Stopwatch, interval_cycles
+from .synchroniser import STAGES, Synchroniser
 
-SYNCHRONISER_CYCLES = 2
-"""Clock edges from the strobe's rise until the sample is complete."""
-CAPTURE_CYCLES = 1
-"""Clock edges from a complete sample until it is on offer."""
-TRIP_CYCLES = SYNCHRONISER_CYCLES + CAPTURE_CYCLES + DECISION_CYCLES
+SYNCHRONISER_CYCLES = STAGES
+"""Clock edges from the strobe's rise until the sample is complete, and on offer."""
+TRIP_CYCLES = SYNCHRONISER_CYCLES + DECISION_CYCLES
 """Clock edges from the edge of the strobe that completes a sample to the permit low."""
 STRAY_CYCLES = SYNCHRONISER_CYCLES + 1 + FAULT_CYCLES
 """Clock edges from a gate line rising outside a segment to the permit low."""
 HOLD_CYCLES = 4
 """The strobe stays high, and the values steady, for this long. Then it is low for as long."""
-LAST_GATE_CYCLES = COUNT_CYCLES
+LAST_GATE_CYCLES = COUNT_CYCLES + 1
 """A segment's last gate line rises at least this long before its strobe falls."""
 SKEW_CYCLES = 6
 """A strobe may come this long before `playing` rises, or after it has fallen."""
@@ -95,7 +93,7 @@ class Capture(wiring.Component):
     anomalies: The missing and extra strobes since reset. It saturates.
     lost_dispatch: High for a cycle for each of those.
     stray_pulse: A gate line is high while the strobe is low.
-    overrun: A sample replaced one that had not been taken.
+    overrun: A sample was lost, because the one before had not been taken.
 
     `clock_mhz` is a multiple of 10.
     """
@@ -120,8 +118,8 @@ class Capture(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         level, tapped_playing = Signal(), Signal()
-        m.submodules.strobe = FFSynchronizer(self.taps.strobe, level)
-        m.submodules.playing = FFSynchronizer(self.taps.playing, tapped_playing)
+        m.submodules.strobe = Synchroniser(self.taps.strobe, level)
+        m.submodules.playing = Synchroniser(self.taps.playing, tapped_playing)
         previous_level, started = Signal(reset_less=True), Signal()
         strobe = level & ~previous_level & self.enable
         m.d.sync += previous_level.eq(level), started.eq(started | strobe)
@@ -130,7 +128,8 @@ class Capture(wiring.Component):
         missing, extra = self._keep_time(m, strobe, started)
         m.d.comb += self.segment.starts.eq(strobe & ~extra)
         self._count_pulses(m, level, missing)
-        self._make_sample(m, level, strobe, started, missing)
+        self._prepare(m, strobe, started, missing)
+        self._offer(m, level, strobe, irregular=missing | extra & self.gate_lines)
         return m
 
     def _keep_time(self, m: Module, strobe: Value, started: Value) -> tuple[Value, Value]:
@@ -189,29 +188,38 @@ class Capture(wiring.Component):
         with m.Elif(~level | missing):
             m.d.sync += segment.counting.eq(0)
 
-    def _make_sample(
-        self, m: Module, level: Value, strobe: Value, started: Value, missing: Value
-    ) -> None:
-        segment, sample = self.segment, self.sample.payload
-        m.submodules.gap = gap = Stopwatch(self._clock_mhz)
-        m.d.comb += gap.run.eq(self.playing), gap.restart.eq(strobe), segment.batch.eq(sample.batch)
-        gap_ns, opening_gap_ns = Mux(started, gap.ns, INTERVAL_NS), Signal(FEATURE)
-        with m.If(segment.starts):
-            m.d.sync += opening_gap_ns.eq(gap_ns)
+    def _offer(self, m: Module, level: Value, strobe: Value, irregular: Value) -> None:
+        """Offers a sample as it completes, or in the cycle after an `irregular` strobe."""
+        offered, waiting, busy = self.sample.valid, Signal(), Signal()
+        complete = strobe & ~self.gate_lines | self.segment.counting & ~level
+        m.d.comb += offered.eq(complete | waiting)
+        m.d.sync += [
+            waiting.eq(Mux(offered, ~self.sample.ready, irregular)),
+            busy.eq(offered | irregular),
+            self.overrun.eq((complete | irregular) & busy),
+            self.segment.ended.eq(complete),
+        ]
 
-        complete = strobe & ~(segment.starts & self.gate_lines) | segment.counting & ~level
+    def _prepare(self, m: Module, strobe: Value, started: Value, missing: Value) -> None:
+        """Keeps ready the sample that the next cycle would complete, so that none is spent on it.
+
+        The values are read at the edge that moves the strobe into its second flip-flop. By then
+        they have been steady for a cycle.
+        """
+        segment, sample = self.segment, Signal(Sample, reset_less=True)
+        m.submodules.gap = gap = Stopwatch(self._clock_mhz)
+        m.d.comb += gap.run.eq(self.playing), gap.restart.eq(strobe)
+        m.d.comb += self.sample.payload.eq(sample), segment.batch.eq(sample.batch)
+
+        opening_gap_ns = Signal(FEATURE, reset_less=True)
+        with m.If(~segment.counting):
+            m.d.sync += opening_gap_ns.eq(Mux(started, gap.ns, INTERVAL_NS))
+        gap_ns = Mux(segment.counting, opening_gap_ns, Mux(started, gap.next_ns, INTERVAL_NS))
         batch = Mux(self.gate_lines, Mux(segment.counting, segment.count, 0), self.taps.batch)
-        m.d.sync += self.overrun.eq(0), segment.ended.eq(complete)
-        with m.If(complete | missing):
+        with m.If(~self.sample.valid & ~strobe):
             m.d.sync += [
-                sample.gap_ns.eq(
-                    Mux(complete, Mux(segment.counting, opening_gap_ns, gap_ns), FEATURE_MAX)
-                ),
-                sample.batch.eq(Mux(complete, batch, 0)),
-                sample.queue.eq(Mux(complete, self.taps.queue, 0)),
-                sample.telemetry.eq(Mux(complete, self.taps.telemetry, 0)),
-                self.sample.valid.eq(1),
-                self.overrun.eq(self.sample.valid & ~self.sample.ready),
+                sample.gap_ns.eq(Mux(missing, FEATURE_MAX, gap_ns)),
+                sample.batch.eq(Mux(missing, 0, batch)),
+                sample.queue.eq(Mux(missing, 0, self.taps.queue)),
+                sample.telemetry.eq(Mux(missing, 0, self.taps.telemetry)),
             ]
-        with m.Elif(self.sample.ready):
-            m.d.sync += self.sample.valid.eq(0)

@@ -6,13 +6,13 @@ from amaranth.lib.wiring import In, Out
 
 from nadgo_artefacts.parameters import SEGMENT_NS
 
-from .capture import CAPTURE_CYCLES, SYNCHRONISER_CYCLES, Segment
+from .capture import SYNCHRONISER_CYCLES, Segment
 from .core.image import FEATURE
 from .core.ports import FAULT_CYCLES
 from .gates import COUNT_CYCLES
 from .stopwatch import Stopwatch
 
-WRONG_COUNT_CYCLES = SYNCHRONISER_CYCLES + CAPTURE_CYCLES + 1 + FAULT_CYCLES
+WRONG_COUNT_CYCLES = SYNCHRONISER_CYCLES + 2 + FAULT_CYCLES
 """Clock edges from the edge of the strobe that completes a wrong batch to the permit low."""
 EXTRA_PULSE_CYCLES = SYNCHRONISER_CYCLES + COUNT_CYCLES + 1 + FAULT_CYCLES
 """Clock edges from the rise of one pulse too many to the permit low."""
@@ -79,8 +79,11 @@ class ExactCheck(wiring.Component):
                 held_up.eq(segment.follows_closely & ~stretched),
                 self.latency_ns.eq(waited.ns - synchroniser_ns),
             ]
+        # A pulse in a segment's very last cycle reaches the count after the segment has ended.
+        was_counting = Signal()
+        m.d.sync += was_counting.eq(segment.counting)
         m.d.sync += self.pulse_count.eq(
-            segment.counting & (segment.count > commanded)
+            (segment.counting | was_counting) & (segment.count > commanded)
             | segment.ended & (segment.batch != commanded)
         )
 

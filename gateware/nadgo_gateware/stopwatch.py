@@ -29,12 +29,14 @@ def interval_cycles(clock_mhz: int) -> int:
 class Stopwatch(wiring.Component):
     """Counts the cycles in which `run` is high, in ns, rounded down and saturating.
 
-    A cycle with `restart` high counts as the first of the new measurement.
+    A cycle with `restart` high counts as the first of the new measurement. `next_ns` is what
+    `ns` will be after the next edge, unless `restart` is high.
     """
 
     run: In(1)
     restart: In(1)
     ns: Out(16)
+    next_ns: Out(16)
 
     def __init__(self, clock_mhz: int) -> None:
         self._period_ns = Fraction(1000, clock_mhz)
@@ -49,11 +51,14 @@ class Stopwatch(wiring.Component):
         fraction = Signal(range(parts))
         carry: Value | int = fraction >= parts - extra if extra else 0
         saturated = count[-1]
+        advanced = count + Mux(carry, whole + 1, whole)
 
         with m.If(self.restart):
             m.d.sync += count.eq(Mux(self.run, whole, 0)), fraction.eq(Mux(self.run, extra, 0))
         with m.Elif(self.run & ~saturated):
-            m.d.sync += count.eq(count + Mux(carry, whole + 1, whole))
+            m.d.sync += count.eq(advanced)
             m.d.sync += fraction.eq(fraction + Mux(carry, extra - parts, extra))
         m.d.comb += self.ns.eq(Mux(saturated, FEATURE_MAX, count))
+        overflows = saturated | advanced[len(self.ns)]
+        m.d.comb += self.next_ns.eq(Mux(self.run, Mux(overflows, FEATURE_MAX, advanced), self.ns))
         return m

@@ -23,7 +23,7 @@ from .output import emit, json_option, progress_bars
 )
 @json_option
 def export(out: Path, clock_mhz: int, artefact: Path | None, as_json: bool) -> None:
-    """Write the monitor and the sequencer as Verilog, with a C header and a register page."""
+    """Write the monitor and the sequencer as Verilog, with constraints, a C header and a manual."""
     from nadgo_artefacts import storage
     from nadgo_artefacts.files import write_into
     from nadgo_gateware.export.files import exported

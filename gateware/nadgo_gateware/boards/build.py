@@ -15,7 +15,6 @@ from nadgo_artefacts.errors import CheckError, HardwareError, InputError
 from nadgo_artefacts.files import cache_entry, digest_of, write_into
 from nadgo_artefacts.progress import Progress, silently
 
-from ..capture import CAPTURE_CYCLES
 from ..core.ports import DECISION_CYCLES
 from ..stopwatch import require_clock
 from . import tools
@@ -40,7 +39,7 @@ class Build:
     """The longest delay from a clock edge to any output pad."""
     resources: dict[str, dict[str, int]]
     """`used` and `available`, for each kind of cell in use."""
-    decision_cycles: int = CAPTURE_CYCLES + DECISION_CYCLES
+    decision_cycles: int = DECISION_CYCLES
 
     @property
     def latency_ns(self) -> float:

@@ -34,6 +34,7 @@ class BoardDesign(Elaboratable):
         locked = Signal()
         pll = Pll.between(Fraction(platform.default_clk_frequency) / 10**6, self._clock_mhz)
         m.submodules.pll = pll.instance(oscillator, domain.clk, locked)
+        # The reset rises without a clock, so a PLL that stops takes the permit down with it.
         m.submodules.reset = ResetSynchronizer(~locked | button)
 
         uart = platform.request("uart", dir="-")
@@ -41,8 +42,6 @@ class BoardDesign(Elaboratable):
         m.d.comb += pad("tx", "o", uart.tx).eq(serial.tx_line)
 
         signals = {"_".join(path): value for path, _, value in serial.signature.flatten(serial)}
-        # The reset rises without a clock, so a PLL that stops takes the permit down with it.
-        signals["permit"] = serial.permit & ~domain.rst
         pins = platform.request(RESOURCE, dir="-")
         for name, (direction, _) in SIGNALS.items():
             outside = pad(name, direction, getattr(pins, name))

@@ -1,10 +1,15 @@
 """Finding the Amaranth platform that `--board` names."""
 
+import os
 import runpy
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 from amaranth.build import Platform, ResourceError
+from amaranth.build.run import BuildProducts
 from amaranth_boards.ecpix5 import ECPIX585Platform
 from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_85F_Platform
 
@@ -12,19 +17,49 @@ from nadgo_artefacts.errors import InputError
 
 from . import pins
 
+OWN_BOARD_MHZ = 100
+"""The default clock of a user's own platform."""
+
+
+class Ecpix5(ECPIX585Platform):
+    """The ECPIX-5 85F of any revision: r03 has an FT4232 where the earlier ones have an FT2232."""
+
+    def toolchain_program(self, products: BuildProducts, name: str) -> None:
+        """Cables are named, and not boards, since older openFPGALoaders lack `ecpix5_r03`."""
+        tool = os.environ.get("OPENFPGALOADER", "openFPGALoader")
+        with products.extract(f"{name}.bit") as bitstream:
+            try:
+                subprocess.check_call([tool, "-c", "ft2232", "-m", bitstream])
+            except subprocess.CalledProcessError:
+                subprocess.check_call([tool, "-c", "ft4232", "-m", bitstream])
+
+
+@dataclass(frozen=True)
+class Board:
+    """A supported board, the pins that the monitor may take on it, and its default clock."""
+
+    platform: type[Platform]
+    free_pins: Sequence[str]
+    clock_mhz: int
+
+
 BOARDS = {
-    "ulx3s-25f": (ULX3S_25F_Platform, pins.ULX3S),
-    "ulx3s-85f": (ULX3S_85F_Platform, pins.ULX3S),
-    "ecpix5-85f": (ECPIX585Platform, pins.ECPIX5),
+    "ulx3s-25f": Board(ULX3S_25F_Platform, pins.ULX3S, 110),
+    "ulx3s-85f": Board(ULX3S_85F_Platform, pins.ULX3S, 100),
+    "ecpix5-85f": Board(Ecpix5, pins.ECPIX5, 160),
 }
+
+
+def default_clock_mhz(board: str) -> int:
+    known = BOARDS.get(board.lower())
+    return known.clock_mhz if known else OWN_BOARD_MHZ
 
 
 def platform_of(board: str) -> Platform:
     """One of `BOARDS`, or the user's own as `FILE.py:CLASS` or `MODULE:CLASS`."""
-    if board.lower() in BOARDS:
-        kind, free_pins = BOARDS[board.lower()]
-        platform = kind()
-        platform.add_resources([pins.resource(free_pins)])
+    if known := BOARDS.get(board.lower()):
+        platform = known.platform()
+        platform.add_resources([pins.resource(known.free_pins)])
         return platform
     if ":" not in board:
         raise InputError(

@@ -9,6 +9,7 @@ from ..sequencer.sequencer import Sequencer
 from ..stopwatch import require_clock
 from ..verilog import verilog_file
 from .axi import AxiMonitor
+from .constraints import xdc
 from .headers import image_header, register_header
 
 MODULE = "nadgo_monitor"
@@ -23,6 +24,7 @@ def exported(clock_mhz: int, artefact: Artefact | None) -> dict[str, bytes]:
     sequencer = verilog_file(Sequencer(SEQUENCER_CAPACITY), SEQUENCER_MODULE, separator="_")
     files = {
         f"{MODULE}.v": verilog_file(AxiMonitor(clock_mhz), MODULE, separator="_").read_bytes(),
+        f"{MODULE}.xdc": xdc(MODULE, clock_mhz).encode(),
         f"{SEQUENCER_MODULE}.v": sequencer.read_bytes(),
         "nadgo.h": register_header().encode(),
         "registers.md": axi_page().encode(),
