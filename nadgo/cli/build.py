@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from ..extras import extra
 from .options import PATH
@@ -17,7 +18,12 @@ from .output import emit, json_option, progress_bars, say
     metavar="NAME",
     help="ulx3s-25f, ulx3s-85f, ecpix5-85f, or your own Amaranth platform as FILE.py:CLASS.",
 )
-@click.option("--clock-mhz", default=100, show_default=True, help="A multiple of 10.")
+@click.option(
+    "--clock-mhz",
+    default=100,
+    show_default="100, unless the board has its own",
+    help="A multiple of 10.",
+)
 @click.option(
     "--out",
     type=PATH,
@@ -34,18 +40,27 @@ def build(board: str, clock_mhz: int, out: Path, program: bool, as_json: bool) -
 
     with extra("fpga"):
         from nadgo_gateware.boards import build as flow
-        from nadgo_gateware.boards.platforms import platform_of
+        from nadgo_gateware.boards.platforms import BOARDS, platform_of
 
     platform = platform_of(board)
+    source = click.get_current_context().get_parameter_source("clock_mhz")
+    if source is ParameterSource.DEFAULT and board.lower() in BOARDS:
+        clock_mhz = BOARDS[board.lower()].clock_mhz
     with progress_bars() as progress:
         built = flow.build(platform, clock_mhz, out, progress)
     if program:
         flow.program(platform, built)
         say("The board is programmed.")
     if as_json:
-        emit(asdict(built) | {"bitstream": str(built.bitstream), "latency_ns": built.latency_ns})
+        latencies = "latency_ns", "pin_to_pin_ns", "stray_pulse_ns"
+        figures = {name: getattr(built, name) for name in latencies}
+        emit(asdict(built) | {"bitstream": str(built.bitstream)} | figures)
         return
     click.echo(f"Timing met: Fmax {built.fmax_mhz} MHz for a clock of {clock_mhz} MHz.")
+    click.echo(
+        f"Tap pin to permit pin: at most {built.pin_to_pin_ns} ns, "
+        f"and {built.stray_pulse_ns} ns for a stray pulse."
+    )
     click.echo(
         f"Complete sample to permit pin: {built.decision_cycles} cycles, "
         f"{built.latency_ns} ns with the pad. A full sum would take {CODEWORDS} cycles."

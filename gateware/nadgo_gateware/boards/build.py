@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 from unittest.mock import patch
 
@@ -15,16 +16,25 @@ from nadgo_artefacts.errors import CheckError, HardwareError, InputError
 from nadgo_artefacts.files import cache_entry, digest_of, write_into
 from nadgo_artefacts.progress import Progress, silently
 
+from ..capture import STRAY_CYCLES, TRIP_CYCLES
 from ..core.ports import DECISION_CYCLES
+from ..identity import code_of
 from ..stopwatch import require_clock
-from . import tools
+from . import netlist, tools
 from .design import BoardDesign
 
 NAME = "nadgo"
 SEEDS = (1, 2, 3, 4)
 """Placement is random, and moves Fmax by several per cent. These are tried in turn."""
 
+_AFTER_READ = (
+    "proc; memory_collect; setparam -set RD_COLLISION_X_MASK 1'1 a:no_rw_check t:$mem_v2 %i"
+)
+"""Amaranth cannot say that a read of the word being written is undefined, and Yosys overlooks the
+attribute on such a port. It would then put a bypass after each block RAM's slow output."""
+
 _BITSTREAM, _REPORT, _TIMING_LOG = f"{NAME}.bit", f"{NAME}.report.json", f"{NAME}.tim"
+_NETLIST = f"{NAME}.json"
 _LOGS = (_REPORT, _TIMING_LOG, f"{NAME}.rpt", f"{NAME}.lpf")
 
 
@@ -35,6 +45,8 @@ class Build:
     bitstream: Path
     clock_mhz: int
     fmax_mhz: float
+    input_ns: float
+    """The longest delay from any input pad to a flip-flop, its setup time included."""
     output_ns: float
     """The longest delay from a clock edge to any output pad."""
     resources: dict[str, dict[str, int]]
@@ -46,6 +58,20 @@ class Build:
         """From a complete sample to the permit's pad."""
         return round(self.decision_cycles * 1000 / self.clock_mhz + self.output_ns, 1)
 
+    @property
+    def pin_to_pin_ns(self) -> float:
+        """From the edge of the strobe that completes a sample, at its pad, to the permit's pad."""
+        return self._between_pads_ns(TRIP_CYCLES)
+
+    @property
+    def stray_pulse_ns(self) -> float:
+        """From a gate line rising outside a segment, at its pad, to the permit's pad."""
+        return self._between_pads_ns(STRAY_CYCLES)
+
+    def _between_pads_ns(self, edges: int) -> float:
+        """At worst an input just misses a clock edge, so the first edge costs a whole cycle too."""
+        return ceil(10 * (self.input_ns + edges * 1000 / self.clock_mhz + self.output_ns)) / 10
+
 
 def build(platform: Platform, clock_mhz: int, out: Path, progress: Progress = silently) -> Build:
     """Builds are cached by design and toolchain. Missed timing raises `CheckError`.
@@ -54,14 +80,16 @@ def build(platform: Platform, clock_mhz: int, out: Path, progress: Progress = si
     """
     require_clock(clock_mhz)
     progress("Elaborating", 0, None)
-    plan = platform.prepare(BoardDesign(clock_mhz), NAME, emit_src=False)
+    plan = platform.prepare(
+        BoardDesign(clock_mhz), NAME, emit_src=False, script_after_read=_AFTER_READ
+    )
     commands = json.loads(plan.files[f"build_{NAME}.json"])["commands"]
     progress("Finding the tools (YoWASP compiles them on first use)", 0, None)
     toolchain = [tools.version(tools.find(command[0])) for command in commands]
     try:
         out.mkdir(parents=True, exist_ok=True)
         (out / _BITSTREAM).unlink(missing_ok=True)
-        with cache_entry("bitstreams", digest_of(plan.digest(), toolchain, SEEDS)) as cached:
+        with cache_entry("bitstreams", digest_of(plan.digest(), toolchain, _recipe())) as cached:
             if not cached.exists():
                 with tempfile.TemporaryDirectory(dir=cached.parent) as scratch:
                     _implement(plan, commands, clock_mhz, Path(scratch), progress).rename(cached)
@@ -98,6 +126,11 @@ def program(platform: Platform, built: Build) -> None:
         ) from error
 
 
+def _recipe() -> list[str]:
+    """What decides a bitstream besides the plan and the tools: the seeds, options and edits."""
+    return [code_of(Path(path).read_bytes()) for path in (__file__, netlist.__file__)]
+
+
 def _implement(
     plan: BuildPlan, commands: list[list[str]], clock_mhz: int, scratch: Path, progress: Progress
 ) -> Path:
@@ -106,6 +139,9 @@ def _implement(
     plan.extract(scratch)
     progress("Synthesising", 0, None)
     tools.call(synthesise, scratch)
+    synthesised = json.loads((scratch / _NETLIST).read_text())
+    netlist.absorb_product_registers(synthesised["modules"][NAME])
+    (scratch / _NETLIST).write_text(json.dumps(synthesised))
     best, best_mhz = scratch / "best", 0.0
     best.mkdir()
     for seed in SEEDS:
@@ -126,15 +162,16 @@ def _implement(
 
 def _read_report(folder: Path, clock_mhz: int) -> Build:
     report = json.loads((folder / _REPORT).read_text())
-    to_pads = (
-        sum(step["delay"] for step in path["path"])
-        for path in report["critical_paths"]
-        if path["to"] == "<async>" and path["from"] != "<async>"
-    )
+
+    def slowest_ns(pads: str, clocked: str) -> float:
+        paths = (p for p in report["critical_paths"] if p[pads] == "<async>" != p[clocked])
+        return round(max(sum(step["delay"] for step in path["path"]) for path in paths), 2)
+
     return Build(
         bitstream=folder / _BITSTREAM,
         clock_mhz=clock_mhz,
         fmax_mhz=int(100 * min(clock["achieved"] for clock in report["fmax"].values())) / 100,
-        output_ns=round(max(to_pads), 2),
+        input_ns=slowest_ns("from", "to"),
+        output_ns=slowest_ns("to", "from"),
         resources={cell: use for cell, use in report["utilization"].items() if use["used"]},
     )

@@ -17,9 +17,6 @@ from nadgo_artefacts.errors import InputError
 
 from . import pins
 
-OWN_BOARD_MHZ = 100
-"""The default clock of a user's own platform."""
-
 
 class Ecpix5(ECPIX585Platform):
     """The ECPIX-5 85F of any revision: r03 has an FT4232 where the earlier ones have an FT2232."""
@@ -48,11 +45,6 @@ BOARDS = {
     "ulx3s-85f": Board(ULX3S_85F_Platform, pins.ULX3S, 100),
     "ecpix5-85f": Board(Ecpix5, pins.ECPIX5, 160),
 }
-
-
-def default_clock_mhz(board: str) -> int:
-    known = BOARDS.get(board.lower())
-    return known.clock_mhz if known else OWN_BOARD_MHZ
 
 
 def platform_of(board: str) -> Platform:

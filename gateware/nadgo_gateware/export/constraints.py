@@ -7,7 +7,8 @@ from ..synchroniser import STAGE_NAMES
 def xdc(module: str, clock_mhz: int) -> str:
     """Vivado constraints, scoped to every instance of the Verilog module `module`."""
     ports = (
-        f"taps_{name}" + "[*]" * (len(value) > 1) for (name,), _, value in Taps.flatten(Taps.create())
+        f"taps_{name}" + "[*]" * (len(value) > 1)
+        for (name,), _, value in Taps.flatten(Taps.create())
     )
     stages = " || ".join(f"NAME =~ */{name}_reg*" for name in STAGE_NAMES)
     period_ns = 10**6 // clock_mhz / 1000

@@ -26,7 +26,10 @@ class Receiver(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.decoder = decoder = Decoder()
-        m.submodules.buffer = buffer = Memory(shape=32, depth=REQUEST_WORDS + 1, init=[])
+        # A word is not read for use until its frame has ended, cycles after it was written.
+        m.submodules.buffer = buffer = Memory(
+            shape=32, depth=REQUEST_WORDS + 1, init=[], attrs={"no_rw_check": 1}
+        )
         connect(m, flipped(self.rx), decoder.encoded)
         write, read = buffer.write_port(), buffer.read_port()
         m.d.comb += read.addr.eq(self.body.index)
