@@ -42,7 +42,7 @@ def exported(tmp_path_factory):
 
 def test_the_files_and_the_sequencer_s_ports(exported):
     assert {path.name for path in exported.iterdir()} == {
-        *("nadgo_monitor.v", "nadgo_sequencer.v", "nadgo.h", "registers.md"),
+        *("nadgo_monitor.v", "nadgo_monitor.xdc", "nadgo_sequencer.v", "nadgo.h", "registers.md"),
         *("nadgo_image.h", "nadgo_image.bin"),
     }
     text = (exported / "nadgo_sequencer.v").read_text()
@@ -52,6 +52,21 @@ def test_the_files_and_the_sequencer_s_ports(exported):
         *("idle", "strobe", "gates", "kind", "fine_ns", "phases", "outcomes"),
         *("results_valid", "results_payload"),
     }
+
+
+def test_the_constraints_name_every_tap_and_synchroniser_of_the_verilog(exported):
+    verilog, xdc = ((exported / f"{MODULE}.{kind}").read_text() for kind in ("v", "xdc"))
+    top = re.search(rf"(?s)module {MODULE}\(.*?endmodule", verilog)[0]
+    taps = re.findall(r"input (\[\d+:0\] )?(taps_\w+);", top)
+    ports = re.search(r"get_ports \{(.*?)\}", xdc)[1].split()
+    assert sorted(ports) == sorted(name + "[*]" * bool(bus) for bus, name in taps)
+
+    declared = r'ASYNC_REG = "TRUE" \*\)\s+(?:output .*\s+)?reg (?:\[\d+:0\] )?(\w+)'
+    marked = re.findall(declared, verilog)
+    stages = re.findall(r"NAME =~ \*/(\w+)_reg\*", xdc)
+    assert len(stages) == 2
+    assert sorted(marked) == sorted(stages * len(["strobe", "playing", "gates"]))
+    assert xdc.endswith(f" {PERIOD_NS}.000\n")
 
 
 @pytest.mark.slow

@@ -19,6 +19,7 @@ class BoardDesign(Elaboratable):
         self._clock_mhz = clock_mhz
 
     def elaborate(self, platform: Platform) -> Module:
+        pll = Pll.between(Fraction(platform.default_clk_frequency) / 10**6, self._clock_mhz)
         m = Module()
         m.domains.sync = domain = ClockDomain()
         m.submodules.serial = serial = SerialTop(self._clock_mhz)
@@ -32,7 +33,6 @@ class BoardDesign(Elaboratable):
         if platform.default_rst:
             button = pad("button", "i", platform.request(platform.default_rst, dir="-"))
         locked = Signal()
-        pll = Pll.between(Fraction(platform.default_clk_frequency) / 10**6, self._clock_mhz)
         m.submodules.pll = pll.instance(oscillator, domain.clk, locked)
         # The reset rises without a clock, so a PLL that stops takes the permit down with it.
         m.submodules.reset = ResetSynchronizer(~locked | button)

@@ -17,8 +17,8 @@ SEQUENCE_CYCLES = ALARM_CYCLES + 1
 class SequenceTest(wiring.Component):
     """A two-sided CUSUM over the score of each bin given the one before.
 
-    A one-cycle `alarm` comes `ALARM_CYCLES` after a bin, and so does `upset` if its score failed its
-    parity. The sums `high` and `low` come `SEQUENCE_CYCLES` after it, and bins must be that far
+    A one-cycle `alarm` comes `ALARM_CYCLES` after a bin, and so does `upset` if its score failed
+    its parity. The sums `high` and `low` come `SEQUENCE_CYCLES` after it, and bins must be that far
     apart. Hold the block in reset while `running` is low.
     """
 
