@@ -6,13 +6,32 @@ from nadgo_artefacts.parameters import CODEWORDS, STRIDE, WINDOW
 from nadgo_gateware.bench import run_bench
 from nadgo_gateware.core.divergence import DIVERGENCE_CYCLES, Divergence
 from nadgo_gateware.core.image import Region, image_of
+from nadgo_gateware.core.pipeline import delayed
+from nadgo_gateware.core.store import READ_CYCLES, Store
 from nadgo_sim.benches.clocking import cycles_until, pulse, start, step
 from tests.synthetic import synthetic_artefact
 
 bounded = cocotb.test(timeout_time=5, timeout_unit="ms")
 
 
-def test_divergence(tmp_path):
+def with_undefined_collisions(elaborate):
+    """A block RAM leaves a read of the word being written undefined. Here that is an upset."""
+
+    def spoiled(store, platform):
+        m = elaborate(store, platform)
+        written = delayed(m, "written", store.write_address)
+        collides = delayed(m, "writes", store.write) & (written == store.read_address)
+        with m.If(delayed(m, "collided", collides, READ_CYCLES)):
+            m.d.comb += store.read_data.eq(0x5A5A5A5A)
+        with m.If(delayed(m, "used", collides & store.checked, READ_CYCLES, reset=True)):
+            m.d.sync += store.upset.eq(1)
+        return m
+
+    return spoiled
+
+
+def test_divergence(tmp_path, monkeypatch):
+    monkeypatch.setattr(Store, "elaborate", with_undefined_collisions(Store.elaborate))
     run_bench(Divergence(), __name__, tmp_path)
 
 

@@ -10,7 +10,7 @@ from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import INTERVAL_NS, STRIDE
 from nadgo_artefacts.verdicts import Cause
 from nadgo_gateware.bench import run_bench
-from nadgo_gateware.capture import HOLD_CYCLES, SYNCHRONISER_CYCLES
+from nadgo_gateware.capture import HOLD_CYCLES, STRAY_CYCLES, SYNCHRONISER_CYCLES, TRIP_CYCLES
 from nadgo_gateware.core.ports import DECISION_CYCLES
 from nadgo_gateware.link.backlog import CAPACITY_BYTES
 from nadgo_gateware.link.protocol import POSITIONS
@@ -18,7 +18,7 @@ from nadgo_gateware.registers import SILENCE
 from nadgo_gateware.top import Top
 from nadgo_host.link.frames import write
 from nadgo_host.monitor import Burst
-from nadgo_sim.benches.clocking import PERIOD_NS, cycles_to, step
+from nadgo_sim.benches.clocking import PERIOD_NS, cycles_to, pulse, step
 from nadgo_sim.benches.port import connect
 from tests.synthetic import EDGES, synthetic_artefact
 
@@ -48,7 +48,7 @@ async def controller(dut, taps, trip, decided, dropped):
         dut.taps__strobe.value = 0
         decided.append(await decision - SYNCHRONISER_CYCLES)
         if drop:
-            dropped.append(await drop - SYNCHRONISER_CYCLES)
+            dropped.append(await drop)
 
 
 @cocotb.test(timeout_time=20, timeout_unit="ms")
@@ -79,10 +79,22 @@ async def the_permit_falls_in_time_and_dispatch_stops(dut):
     assert np.array_equal(seen.samples, samples[: trip + 1])
     assert (seen.verdicts.abort_at, seen.verdicts.cause) == (trip, Cause.KILL_THRESHOLD)
     assert decided == [DECISION_CYCLES] * (trip + 1)
-    assert dropped == [max(decided)]
-    assert max(decided) <= LIMIT_CYCLES
+    assert dropped == [TRIP_CYCLES] == [8]
     assert not dut.permit.value
     assert not dut.dispatch__playing.value
+
+
+@cocotb.test(timeout_time=5, timeout_unit="ms")
+async def a_stray_pulse_drops_the_permit_in_time(dut):
+    dut.taps__gates.value = 0
+    monitor = await connect(dut, gate_lines=True, lease=False)
+    await bridge(monitor.arm)(synthetic_artefact())
+    await step(dut)
+    assert dut.permit.value
+    drop = cocotb.start_soon(timed(FallingEdge(dut.permit)))
+    await pulse(dut, dut.taps__gates, 1 << 15)
+    assert await drop == STRAY_CYCLES == 4
+    assert dut.shell.core.cause.value == Cause.STRAY_PULSE
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")

@@ -6,8 +6,11 @@ wire exact = armed && mode_exact && dispatched;
        armed && mode_exact && mode_gate_lines && (dispatched || free_running)
        && taps_gates != 0 && !taps_strobe)
 
+// The values are read at the edge that moves the strobe into its second flip-flop.
+reg [15:0] batch_read;
+always @(posedge clk) batch_read <= taps_batch;
 `ALARM(wrong_batch, CAUSE_PULSE_COUNT, WRONG_COUNT_CYCLES - SYNCHRONISER_CYCLES,
-       exact && !mode_gate_lines && rose && taps_batch != dispatch_pulses)
+       exact && !mode_gate_lines && rose && batch_read != dispatch_pulses)
 
 // `pulses` counts the rises on the gate lines, COUNT_CYCLES after the synchroniser shows them.
 reg [SYNCHRONISER_CYCLES+1:1][GATE_LINES-1:0] gates_ago = 0;
@@ -26,11 +29,13 @@ wire [15:0] batch = pulses > FEATURE_MAX ? FEATURE_MAX : pulses;
 always @(posedge clk) begin
   gates_ago <= {gates_ago, taps_gates};
   rises_ago <= watching ? {rises_ago, rises} : 0;
-  pulses <= rose ? 0 : pulses > FEATURE_MAX ? pulses : pulses + new_pulses;
+  pulses <= rose ? new_pulses : pulses > FEATURE_MAX ? pulses : pulses + new_pulses;
   if (rose) asked <= dispatch_pulses;
 end
+reg was_counted = 0;
+always @(posedge clk) was_counted <= exact && in_segment;
 `ALARM(pulse_too_many, CAUSE_PULSE_COUNT, EXTRA_PULSE_CYCLES - SYNCHRONISER_CYCLES - COUNT_CYCLES,
-       exact && in_segment && batch > asked)
+       exact && (in_segment || was_counted) && batch > asked)
 `ALARM(pulse_too_few, CAUSE_PULSE_COUNT, WRONG_COUNT_CYCLES - SYNCHRONISER_CYCLES,
        exact && in_segment && !level && batch < asked)
 `INVARIANT(pulses_are_counted, !(in_step && in_segment)

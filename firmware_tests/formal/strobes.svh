@@ -98,4 +98,4 @@ end
 
 `ALARM(store_is_full, CAUSE_OVERFLOW, 1 + FAULT_CYCLES,
        offered && \recorder.full && \recorder.records__valid && !\recorder.records__ready )
-`ALARM(sample_overrun, CAUSE_OVERFLOW, 2 + FAULT_CYCLES, offered && !taken && completes)
+`ALARM(sample_overrun, CAUSE_OVERFLOW, 2 + FAULT_CYCLES, armed && waiting && completes)

@@ -217,8 +217,9 @@ class Capture(wiring.Component):
         gap_ns = Mux(segment.counting, opening_gap_ns, Mux(started, gap.next_ns, INTERVAL_NS))
         batch = Mux(self.gate_lines, Mux(segment.counting, segment.count, 0), self.taps.batch)
         with m.If(~self.sample.valid & ~strobe):
+            m.d.sync += sample.gap_ns.eq(Mux(missing, FEATURE_MAX, gap_ns))
+        with m.If(~self.sample.valid):
             m.d.sync += [
-                sample.gap_ns.eq(Mux(missing, FEATURE_MAX, gap_ns)),
                 sample.batch.eq(Mux(missing, 0, batch)),
                 sample.queue.eq(Mux(missing, 0, self.taps.queue)),
                 sample.telemetry.eq(Mux(missing, 0, self.taps.telemetry)),
