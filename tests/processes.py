@@ -66,6 +66,20 @@ def queueing(count, seed, load=0.8):
     return samples
 
 
+def flicker(count, seed):
+    """Close to 1/f noise: equal parts with correlation times from 2 to 500 intervals."""
+    rng = np.random.default_rng(seed)
+    return _samples(*sum(_ar(rng, count, 1 - 1 / time) for time in (2, 12, 80, 500)) / 2)
+
+
+def humming(count, seed):
+    """Skewed AR(1) noise on a sine whose period is 317 intervals."""
+    rng = np.random.default_rng(seed)
+    noise = _ar(rng, count, 0.97)
+    hum = np.sin(2 * np.pi * (np.arange(count) / 317 + rng.random()))
+    return _samples(*(0.8 * noise + 0.1 * noise**2 + 0.7 * hum))
+
+
 PROCESSES: dict[str, Callable[..., Samples]] = {
     "independent": nominal_samples,
     "AR(1), 0.95": autocorrelated_samples,
@@ -78,4 +92,6 @@ PROCESSES: dict[str, Callable[..., Samples]] = {
     "ringing": ringing,
     "wandering spread": volatile,
     "queue": queueing,
+    "flicker": flicker,
+    "hum": humming,
 }

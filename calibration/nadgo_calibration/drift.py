@@ -12,6 +12,8 @@ BLOCKS = 32
 SIGMAS = 7
 """Well above what the largest of 31 splits reaches."""
 MOST_CORRELATION = 0.9
+MOST_HIDDEN = 3
+"""The factor by which taking out a trend may have cut the variance of a stationary capture."""
 SETTLING_BLOCKS = 2, 4, 8
 """The time constants tried for a bench that is still settling."""
 LEAST_CHANGE = 0.1
@@ -31,7 +33,9 @@ def require_steady(samples: Samples) -> None:
         for what, series in (("mean", means), ("spread", spreads)):
             split, before, after, change, left = _sharpest_change(series)
             # An AR(1) process with this variance and these steps gives its blocks this much noise.
-            variance = float(np.median(spreads) ** 2 + np.mean(left**2))
+            # The trend may be part of that process, and so counts, up to a point.
+            without_trend = np.median(spreads) ** 2 + np.mean(left**2)
+            variance = float(min(np.mean(spreads**2) + means.var(), MOST_HIDDEN * without_trend))
             chained = variance * max(4 * variance / (step_variance or math.inf) - 1, 0) / block
             sigmas = change / max(
                 _wander(left), math.sqrt(chained) / (1 + (what == "spread")), 1e-9
