@@ -34,7 +34,7 @@ from .edges import fit_edges
 from .latency import Latencies, fit_window, outside
 from .scores import FOLDS, score_table, transitions
 from .sensitivity import least_rises
-from .stress import stresses
+from .stress import backlog_tail, is_count, stresses
 from .sums import Scored, commanded_test
 from .tails import Risk
 from .traces import MAX_ROWS
@@ -198,7 +198,7 @@ def _with_rare_rules(
         else:
             table, scores = score_table(feature, column, values, edges)
         found = stresses(table, values, edges, batches if commanded else None)
-        scored = Scored(table, scores, found)
+        scored = Scored(table, scores, found, backlog_tail(values) if is_count(values) else None)
         test, more = scored.test(rate)
         tests.append(test)
         hoped.append(scored.test(rate, LONGER)[0])

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from nadgo_artefacts.parameters import FEATURE_MAX
 
 from .scores import Table
+from .tails import FEWEST_PEAKS, Tail
 from .wander import Wander
 
 SIZES = np.append(0, np.geomspace(1 / 64, 16, 31))
@@ -17,6 +18,8 @@ SIZES = np.append(0, np.geomspace(1 / 64, 16, 31))
 PAIRS = 2**14
 FAST_SPAN = 8
 """The spread changes so often within this many intervals that a sum's own tail shows it."""
+MEMORIES_PER_BACKLOG = 20
+"""The top bin of the queue holds at most one interval in this many."""
 RESTING_SHARE = 0.1
 """A feature that is zero this often is a count, which wanders by factors and only upwards."""
 
@@ -34,6 +37,21 @@ class Stress:
         """For each span, the most that sign·score rises by, `rate` times an interval."""
         worst = np.maximum.accumulate((sign * self.changes).max(axis=0))
         return np.interp(self.wander.reach(rate, longer), SIZES, worst)
+
+
+def is_count(values: NDArray[np.uint16]) -> bool:
+    return bool(np.mean(values == 0) > RESTING_SHARE)
+
+
+def backlog_tail(values: NDArray[np.uint16]) -> Tail:
+    """How many intervals a count stays in its top bin, which hides how long a queue has grown.
+
+    The time that a long queue takes to drain has an exponential tail, with the queue's correlation
+    time as its scale.
+    """
+    memory = max(Wander.of(values).memory, 1)
+    peaks = max(len(values) / (MEMORIES_PER_BACKLOG * memory), FEWEST_PEAKS)
+    return Tail(0, 1 / (MEMORIES_PER_BACKLOG * memory), memory, peaks)
 
 
 def stresses(
@@ -59,7 +77,7 @@ def stresses(
         return (means - means[0]).reshape(-1, len(SIZES))
 
     both = np.append(SIZES, -SIZES)
-    if np.mean(values == 0) > RESTING_SHARE:
+    if is_count(values):
         logarithms = _unexplained(np.log(values + np.float32(0.5)), commanded)
         return [Stress(Wander.of(logarithms), changes(0, np.exp(SIZES), 0 * SIZES))]
     deviation, centre = float(values.std()) or 1, float(values.mean()) + 0.5

@@ -36,7 +36,15 @@ class Sum:
 class Scored:
     """One feature's nominal scores, and the stresses that may move them."""
 
-    def __init__(self, table: Table, scores: NDArray[np.int32], stresses: Sequence[Stress]) -> None:
+    def __init__(
+        self,
+        table: Table,
+        scores: NDArray[np.int32],
+        stresses: Sequence[Stress],
+        backlog: Tail | None,
+    ) -> None:
+        """`backlog` is the tail of a stay in the top bin, for a feature that is a count."""
+        self._backlog = backlog
         self._table, self._scores, self._stresses = table, scores, stresses
         self._mean, self._deviation = float(scores.mean()), float(scores.std())
         self._score_wander = Wander.of(scores)
@@ -57,6 +65,7 @@ class Scored:
         """`sign` is 1 for the high sum and −1 for the low. Each adds sign·(score − slack)."""
         steepest = int((sign * self._table).max())
         wandered = np.max([each.worst(sign, rate, longer) for each in self._stresses], axis=0)
+        stay = self._backlog.level(rate, longer) if self._backlog else 0
 
         slow = math.sqrt(self._score_wander.variances[SLOW_INTERVALS.bit_length() - 1])
         margin = max(self._deviation / 4, 3 * slow, wandered[SPANS > LONGEST_CLIMB].max(), 1)
@@ -65,13 +74,14 @@ class Scored:
             tail = Tail.of(_climb(self._scores, sign, slack))
             climbs = (sign * self._mean + wandered - slack) * SPANS
             climbs += NOISE_SIGMAS * self._deviation * np.sqrt(SPANS)
-            level = max(tail.level(rate, longer), climbs.max())
+            modelled = max(climbs.max(), stay * (sign * int(self._table[-1, -1]) - slack))
+            level = max(tail.level(rate, longer), modelled)
             # A job starts, and a deferral ends, with a transition that may never have been seen.
             spare = steepest - slack
             limit = max(math.floor(level) + spare, UNSEEN_IN_A_ROW * spare) + 1
             if limit <= CUSUM_MAX:
                 risk = Risk(tail.rate(limit, ENDLESS), tail.rate(limit, longer))
-                if climbs.max() > tail.level(rate, longer):
+                if modelled > tail.level(rate, longer):
                     risk = Risk(rate, rate)
                 return Sum(sign * slack, limit, risk)
             margin *= SLACK_GROWTH
