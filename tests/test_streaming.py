@@ -12,7 +12,7 @@ from nadgo_artefacts.artefact import LatencyWindow
 from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.errors import HardwareError, InputError
 from nadgo_artefacts.parameters import BURST_INTERVALS, CODEWORDS, INTERVAL_NS, STRIDE
-from nadgo_artefacts.verdicts import Verdicts
+from nadgo_artefacts.verdicts import Cause, Verdicts
 from nadgo_calibration.capture import survey_artefact
 from nadgo_gateware import registers
 from nadgo_gateware.link.backlog import CAPACITY_BYTES
@@ -146,6 +146,32 @@ def test_a_line_that_loses_all_jitter_is_a_link_fault():
     cable.up = lambda data: b"" if is_posted(data) else data
     with pytest.raises(HardwareError, match="does not answer"):
         monitor.dispatch(*bursts(3))
+
+
+@pytest.mark.parametrize("past_the_boundary", [-1, 0, 1])
+def test_a_trip_is_reported_with_the_burst_that_holds_it(past_the_boundary):
+    at = controller("extra-pulse").attack.begins_at
+    stream = [burst_of(count) for count in (at - past_the_boundary, 40, 40)]
+    model = ModelMonitor(controller("extra-pulse"), compact=True)
+    model.arm(LENIENT)
+    twin = Twin(controller("extra-pulse"))
+    seen = list(armed(twin).stream(stream))
+    for observation, expected in zip(seen, model.stream(stream), strict=True):
+        assert_same(observation, expected)
+    assert (seen[-1].verdicts.cause, twin.permit) == (Cause.PULSE_COUNT, False)
+    assert sum(len(each.verdicts) for each in seen) - at in (1, 2)
+
+
+@pytest.mark.usefixtures("impatient")
+@pytest.mark.parametrize("lease", [True, False])
+def test_silence_trips_a_paused_stream(lease):
+    cable = Cable()
+    monitor = LinkMonitor(cable, compact=True, lease=lease)
+    monitor.arm(LENIENT)
+    passed = []
+    cable.up = lambda data: b"" if is_posted(data) and passed else passed.append(data) or data
+    *_, last = monitor.stream(bursts(4, 4))
+    assert (last.verdicts.cause, cable.twin.permit) == (Cause.HOST_SILENT, False)
 
 
 def test_a_reset_in_a_stream_is_noticed():
