@@ -221,6 +221,8 @@ def test_the_latency_window_is_left_no_more_often_than_was_asked(noise):
     assert max(counted, risk.high) <= 2e-5
     assert counted < 2 * risk.high
     assert window.latest_ns < 500 + 40 * (5.5 if noise == "normal" else 16)
+    rarest = fit_window(*dispatches(20_000, 0), rate=1e-12)[0]
+    assert rarest.latest_ns > 500 + 40 * (6.9 if noise == "normal" else np.log(1e12))
 
 
 def test_aligning_refits_the_window_and_a_check_sees_a_slower_controller():

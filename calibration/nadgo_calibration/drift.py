@@ -58,7 +58,8 @@ def _sharpest_change(
     changes = np.abs(after - before) / np.sqrt(1 / sizes + 1 / sizes[::-1])
     at = int(changes.argmax())
     time = np.arange(len(series))
-    trends = [[time <= at], [time, time**2], *([np.exp(-time / each)] for each in SETTLING_BLOCKS)]
+    trends = [np.array([time <= at]), np.array([time, time**2])]
+    trends += [np.exp([-time / each]) for each in SETTLING_BLOCKS]
     bases = (np.column_stack([np.ones(len(time)), *each]) for each in trends)
     left = min((series - each @ np.linalg.lstsq(each, series)[0] for each in bases), key=_wander)
     return at + 1, before[at], after[at], changes[at], left
