@@ -13,6 +13,7 @@ always @(posedge clk) batch_read <= taps_batch;
        exact && !mode_gate_lines && rose && batch_read != dispatch_pulses)
 
 // `pulses` counts the rises on the gate lines, COUNT_CYCLES after the synchroniser shows them.
+// A rise belongs to a segment from the cycle before its strobe rises until the strobe falls.
 reg [SYNCHRONISER_CYCLES+1:1][GATE_LINES-1:0] gates_ago = 0;
 reg [COUNT_CYCLES-1:1][GATE_LINES-1:0] rises_ago = 0;
 wire [GATE_LINES-1:0] rises = gates_ago[SYNCHRONISER_CYCLES] & ~gates_ago[SYNCHRONISER_CYCLES+1];
@@ -41,6 +42,14 @@ always @(posedge clk) was_counted <= exact && in_segment;
 `INVARIANT(pulses_are_counted, !(in_step && in_segment)
            || \capture.counter.total == pulses && \exact.commanded == asked)
 
+// The length of the latest segment. It stops once that is longer than any segment should be.
+reg [15:0] length = 0;
+wire stretched = length > LONGEST_SEGMENT_CYCLES;
+always @(posedge clk)
+  length <= !watching || rose ? 0 : length + length_skipped + (in_segment && !stretched);
+`INVARIANT(length_is_kept, !in_step || \exact.stretched == stretched
+           && (stretched || stored_length == length))
+
 // The latency runs from the rise of the dispatch strobe to that of the tap's.
 // The allowance for the queue is a product, so it is read from the design, once that has it.
 localparam ALLOWANCE_CYCLES = 2;
@@ -48,21 +57,24 @@ reg [15:0] waited_ns = INTERVAL_NS;
 reg signed [31:0] latency_ns;
 reg [ALLOWANCE_CYCLES:1] timed_ago = 0;
 reg [CLOSE_CYCLES:1] was_in_segment = 0;
-reg held_up;
+reg follows_closely, follows_a_stretch;
 always @(posedge clk) begin
   waited_ns <= dispatches ? PERIOD_NS : waited_ns + PERIOD_NS;
   timed_ago <= exact ? {timed_ago, rose && awaited} : 0;
   was_in_segment <= watching ? {was_in_segment, in_segment} : 0;
   if (rose) latency_ns <= waited_ns - SYNCHRONISER_CYCLES * PERIOD_NS;
-  if (rose) held_up <= was_in_segment != 0;
+  if (rose) follows_closely <= was_in_segment != 0;
+  if (rose) follows_a_stretch <= stretched;
 end
 wire timed = exact && timed_ago[ALLOWANCE_CYCLES];
 wire signed [31:0] excess_ns = latency_ns - \exact.allowance_ns ;
 localparam WINDOW_CYCLES = START_TIME_CYCLES - SYNCHRONISER_CYCLES - ALLOWANCE_CYCLES;
 `ALARM(early_start, CAUSE_START_TIME, WINDOW_CYCLES,
        timed && excess_ns < $signed(\registers.earliest_ns ))
-`ALARM(late_start, CAUSE_START_TIME, WINDOW_CYCLES,
-       timed && excess_ns > $signed(\registers.latest_ns ) && !held_up)
+wire late = timed && excess_ns > $signed(\registers.latest_ns );
+`ALARM(late_start, CAUSE_START_TIME, WINDOW_CYCLES, late && !follows_closely)
+`ALARM(late_after_a_stretch, CAUSE_START_TIME, WINDOW_CYCLES,
+       late && follows_closely && follows_a_stretch)
 `INVARIANT(wait_is_timed, !(in_step && awaited)
            || \exact.ns == waited_ns && waited_ns == dispatch_cycles * PERIOD_NS)
 `INVARIANT(closeness_is_kept, !in_step || \capture.was_counting == was_in_segment)

@@ -104,6 +104,7 @@ def _constants():
         "INTERVAL_CYCLES": interval_cycles(CLOCK_MHZ),
         "LEASE_CYCLES": lease_cycles(CLOCK_MHZ),
         "CLOSE_CYCLES": capture.CLOSE_NS * CLOCK_MHZ // 1000,
+        "LONGEST_SEGMENT_CYCLES": commanded.LONGEST_SEGMENT_NS * CLOCK_MHZ // 1000,
         "FEATURE_MAX": FEATURE_MAX,
         "GATE_LINES": gates.GATE_LINES,
         "SETTINGS": len(image.SETTINGS),

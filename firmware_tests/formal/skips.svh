@@ -16,6 +16,11 @@ assign \capture.age = skip && \capture.segment__counting && age < INTERVAL_CYCLE
     ? INTERVAL_CYCLES - 1 : age;
 wire [15:0] segment_skipped = \capture.age - age;
 
+// To the end of the longest segment that can excuse a late start.
+wire [15:0] stored_length = \exact.length:driven ;
+assign \exact.length = skip && !\exact.stretched ? LONGEST_SEGMENT_CYCLES : stored_length;
+wire [15:0] length_skipped = \exact.length - stored_length;
+
 // To the dispatch, and from there to the end of its interval.
 wire [15:0] interval_cycle = \dispatcher.cycle:driven ;
 assign \dispatcher.ns = skip ? FEATURE_MAX : \dispatcher.ns:driven ;

@@ -7,7 +7,7 @@ import sysconfig
 
 INDUCTION_CYCLES = 9
 """The k of the induction. It must span the longest pipeline that no invariant describes."""
-TRACE_CYCLES = 26
+TRACE_CYCLES = 32
 """The longest trace that is tried against a planted fault."""
 
 JOB = """\
