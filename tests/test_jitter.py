@@ -60,7 +60,7 @@ def test_restarts_from_the_feasible_set_when_every_weight_is_zero():
 
 
 def paced(attack, shots):
-    monitor = ModelMonitor(FrontEnd(np.random.default_rng(0), attack))
+    monitor = ModelMonitor(FrontEnd(np.random.default_rng(0), attack), exact=False)
     monitor.arm(survey_artefact())
     workload = Workload(qubits=2, depth_class=4, rounds=0, pulses=[[100, 110, 90]])
     return list(Pacer(monitor, particle_filter()).play(workload, shots))
