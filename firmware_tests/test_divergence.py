@@ -52,6 +52,7 @@ async def load(dut, artefact):
         await cycles_until(dut, lambda: dut.ready.value, limit=2 * CODEWORDS + 100)
         codeword = dut.codeword__payload.value = int(choose())
         await pulse(dut, dut.taken)
+        await step(dut)
         await pulse(dut, dut.codeword__valid)
         await step(dut, DIVERGENCE_CYCLES - 1)
         assert dut.kl_sum__valid.value

@@ -24,6 +24,7 @@ async def values_on_and_beside_edges(dut, span):
             dut[f"edges__{feature}__{index}"].value = int(edge)
     on_edges = np.column_stack([rng.choice([0, *values, FEATURE_MAX], 400) for values in edges])
     samples = (on_edges + rng.integers(-1, 2, on_edges.shape)).clip(0, FEATURE_MAX)
+    dut.offered.value = 1
     await start(dut)
 
     for sample, codeword in zip(samples.tolist(), quantise(samples, edges), strict=True):

@@ -17,7 +17,6 @@ from nadgo_artefacts.errors import HardwareError, InputError
 from nadgo_gateware.boards import build as flow
 from nadgo_gateware.boards import pins, tools
 from nadgo_gateware.boards.design import BoardDesign
-from nadgo_gateware.boards.netlist import absorb_product_registers
 from nadgo_gateware.boards.platforms import BOARDS, platform_of
 from nadgo_gateware.boards.pll import Pll
 from nadgo_gateware.identity import code_of
@@ -38,7 +37,7 @@ if name == os.environ.get("FAILING"):
 if name == "openFPGALoader" and os.environ.get("BRIDGE", arguments[1]) != arguments[1]:
     sys.exit("unable to open ftdi device")
 if name == "yosys":
-    module = dict(cells={{}}, ports={{}})
+    module = dict(cells={{}}, ports={{}}, netnames={{}})
     pathlib.Path("nadgo.json").write_text(json.dumps(dict(modules=dict(nadgo=module))))
 if name == "nextpnr-ecp5":
     seed = int(arguments[arguments.index("--seed") + 1])
@@ -197,51 +196,6 @@ def test_comments_and_docstrings_do_not_reach_what_is_placed(tmp_path):
 def test_any_change_to_the_code_changes_the_design_s_hash():
     sources = "x = 1", "x = 2", "y = 1", "x = '1'", "x = -1", "if x:\n y\nz", "if x:\n y\n z"
     assert len({code_of(source.encode()) for source in sources}) == len(sources)
-
-
-def cell(kind, parameters, outputs, **wires):
-    return {
-        "type": kind,
-        "parameters": parameters,
-        "connections": {port: [bit] for port, bit in wires.items()},
-        "port_directions": {port: "output" if port in outputs else "input" for port in wires},
-    }
-
-
-def registered_product(settings=(), **wires):
-    """A multiplier with a flip-flop on each of two bits. The arguments alter the second."""
-    plain = {"CEMUX": "1 ", "CLKMUX": "CLK", "LSRMUX": "LSR", "REGSET": "RESET"}
-    second = {"CLK": 2, "DI": 11, "LSR": "0", "Q": 21} | wires
-    cells = {
-        "product": cell("MULT18X18D", {}, ("P0", "P1", "P2"), A0=3, P0=10, P1=11, P2=12),
-        "first": cell("TRELLIS_FF", plain, "Q", CLK=2, DI=10, LSR="0", Q=20),
-        "second": cell("TRELLIS_FF", plain | dict(settings), "Q", **second),
-    }
-    return {"cells": cells, "ports": {}}
-
-
-def test_a_product_s_flip_flops_move_into_its_multiplier():
-    module = registered_product()
-    absorb_product_registers(module)
-    wires = {"A0": 3, "P0": 20, "P1": 21, "P2": 12, "CLK0": 2, "CE0": "1", "RST0": "0"}
-    expected = cell("MULT18X18D", {"REG_OUTPUT_CLK": "CLK0"}, ("P0", "P1", "P2"), **wires)
-    assert module["cells"] == {"product": expected}
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"LSR": 5},
-        {"CLK": 5},
-        {"DI": 10},
-        {"settings": {"CEMUX": "CE"}},
-        {"settings": {"REGSET": "SET"}},
-    ],
-)
-def test_flip_flops_that_a_multiplier_cannot_stand_in_for_stay(change):
-    module = registered_product(**change)
-    absorb_product_registers(module)
-    assert module == registered_product(**change)
 
 
 @pytest.mark.parametrize("board", BOARDS)

@@ -4,7 +4,7 @@ from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from nadgo_artefacts.parameters import FEATURE_MAX, INTERVAL_NS
+from nadgo_artefacts.parameters import INTERVAL_NS
 
 from .core.image import FEATURE
 from .core.ports import DECISION_CYCLES, FAULT_CYCLES, Sample
@@ -125,15 +125,15 @@ class Capture(wiring.Component):
         m.d.sync += previous_level.eq(level), started.eq(started | strobe)
         m.d.comb += self.playing.eq(Mux(self.free_running, tapped_playing, self.schedule.playing))
 
-        missing, extra = self._keep_time(m, strobe, started)
+        overdue, missing, extra = self._keep_time(m, strobe, started)
         m.d.comb += self.segment.starts.eq(strobe & ~extra)
         self._count_pulses(m, level, missing)
-        self._prepare(m, strobe, started, missing)
+        self._prepare(m, strobe, started, overdue)
         self._offer(m, level, strobe, irregular=missing | extra & self.gate_lines)
         return m
 
-    def _keep_time(self, m: Module, strobe: Value, started: Value) -> tuple[Value, Value]:
-        """Returns when a strobe is missing, and when one comes out of turn."""
+    def _keep_time(self, m: Module, strobe: Value, started: Value) -> tuple[Value, Value, Value]:
+        """Returns when time is up, when a strobe is missing, and when one comes out of turn."""
         cycles, playing = self._cycles, self.playing
         phase, halfway = Signal(range(cycles)), Signal()
         m.d.sync += halfway.eq(0)
@@ -151,6 +151,7 @@ class Capture(wiring.Component):
             age.eq(Mux(self.segment.counting, age + 1, 0)),
             overlong.eq(age == cycles - 1),
         ]
+        overdue = owed & deadline | self.segment.counting & overlong
         missing = owed & deadline & ~strobe | self.segment.counting & overlong
         extra = strobe & ~(owed | due | self.free_running & ~started)
 
@@ -165,7 +166,7 @@ class Capture(wiring.Component):
         ]
         with m.If(self.lost_dispatch & ~self.anomalies.all()):
             m.d.sync += self.anomalies.eq(self.anomalies + 1)
-        return missing, extra
+        return overdue, missing, extra
 
     def _count_pulses(self, m: Module, level: Value, missing: Value) -> None:
         segment = self.segment
@@ -200,7 +201,7 @@ class Capture(wiring.Component):
             self.segment.ended.eq(complete),
         ]
 
-    def _prepare(self, m: Module, strobe: Value, started: Value, missing: Value) -> None:
+    def _prepare(self, m: Module, strobe: Value, started: Value, overdue: Value) -> None:
         """Keeps ready the sample that the next cycle would complete, so that none is spent on it.
 
         The values are read at the edge that moves the strobe into its second flip-flop. By then
@@ -216,11 +217,13 @@ class Capture(wiring.Component):
             m.d.sync += opening_gap_ns.eq(Mux(started, gap.ns, INTERVAL_NS))
         gap_ns = Mux(segment.counting, opening_gap_ns, Mux(started, gap.next_ns, INTERVAL_NS))
         batch = Mux(self.gate_lines, Mux(segment.counting, segment.count, 0), self.taps.batch)
+        # Masks, since Yosys would make a multiplexer into the flip-flops' slow reset.
+        blank = overdue.replicate(FEATURE.width)
         with m.If(~self.sample.valid & ~strobe):
-            m.d.sync += sample.gap_ns.eq(Mux(missing, FEATURE_MAX, gap_ns))
+            m.d.sync += sample.gap_ns.eq(gap_ns | blank)
         with m.If(~self.sample.valid):
             m.d.sync += [
-                sample.batch.eq(Mux(missing, 0, batch)),
-                sample.queue.eq(Mux(missing, 0, self.taps.queue)),
-                sample.telemetry.eq(Mux(missing, 0, self.taps.telemetry)),
+                sample.batch.eq(batch & ~blank),
+                sample.queue.eq(self.taps.queue & ~blank),
+                sample.telemetry.eq(self.taps.telemetry & ~blank),
             ]

@@ -6,6 +6,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
+from .core.pipeline import delayed
 from .registers import JITTER_INTERVALS, JITTER_POSITION, JitterByte
 
 _LANES = 4
@@ -67,8 +68,8 @@ class JitterQueue(wiring.Component):
             room.eq(waiting < JITTER_INTERVALS),
             self.enough.eq(self.open & (waiting > self.reserve)),
             self.ended.eq(self.open & ending[-1]),
-            self.ticks.eq(read.data),
         ]
+        m.d.comb += self.ticks.eq(delayed(m, "oldest", read.data))
         with m.If(lanes[0]):
             m.d.sync += word.eq(word >> 8)
         with m.Elif(self.load.valid):

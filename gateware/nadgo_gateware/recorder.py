@@ -47,13 +47,15 @@ class Recorder(wiring.Component):
             m.d.sync += sending.eq(1), closing.eq(last)
 
         slot = Signal(range(STRIDE))
+        opened = Signal()
         first_of_pair = Signal(CODEWORD)
 
         def fill_slot(codeword: Value) -> None:
             m.d.sync += slot.eq(slot + 1), first_of_pair.eq(codeword)
+            m.d.sync += opened.eq(slot != STRIDE - 1)
             with m.If(slot[0]):
                 send(Cat(first_of_pair, codeword))
-            with m.Elif(slot == 0):
+            with m.Elif(~opened):
                 send(Const(Kind.CODEWORDS, 8))
 
         verdict = Signal(Verdict)
@@ -67,7 +69,7 @@ class Recorder(wiring.Component):
 
         with m.If(sending):
             pass
-        with m.Elif(checkpoint_due & (slot != 0)):
+        with m.Elif(checkpoint_due & opened):
             fill_slot(Const(EMPTY_SLOT, CODEWORD))
         with m.Elif(checkpoint_due):
             send(checkpoint.as_value(), last=True)

@@ -1,6 +1,6 @@
 """The registers and windows, behind the bus."""
 
-from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -72,17 +72,15 @@ class RegisterFile(wiring.Component):
             Access.UNLOCKED: self.status.state == State.UNLOCKED,
             Access.IDLE: ~self.status.playing,
         }
-        m.d.sync += self.bus.read_data.eq(0)
-        with m.If(selected[registers.IMAGE]):
-            m.d.sync += self.bus.read_data.eq(self.image.read_data)
+        read = Mux(selected[registers.IMAGE], self.image.read_data, 0)
         for register in REGISTERS:
             if register is not registers.COMMAND:
                 value = Value.cast(getattr(self, register.name))
-                with m.If(selected[register]):
-                    m.d.sync += self.bus.read_data.eq(value)
-                    if register.access in writable:
-                        with m.If(writing & writable[register.access]):
-                            m.d.sync += value.eq(word)
+                read |= Mux(selected[register], value, 0)
+                if register.access in writable:
+                    with m.If(selected[register] & writing & writable[register.access]):
+                        m.d.sync += value.eq(word)
+        m.d.sync += self.bus.read_data.eq(read)
 
         for command in Command:
             given = writing & selected[registers.COMMAND] & (word == command)
@@ -100,13 +98,13 @@ class RegisterFile(wiring.Component):
         ]
         m.d.sync += self.jitter.valid.eq(writing & selected[registers.JITTER])
 
-        low_half = Signal.like(word)
-        m.d.comb += self.replayed.payload.eq(Cat(low_half, word))
+        low_half, high_half = (Signal.like(word, name=f"{half}_half") for half in ("low", "high"))
+        m.d.comb += self.replayed.payload.eq(Cat(low_half, high_half))
         with m.If(self.replayed.ready | self.bus.ready):
             m.d.sync += self.replayed.valid.eq(0)
         with m.If(writing & selected[registers.REPLAY]):
             with m.If(offset[0]):
-                m.d.sync += self.replayed.valid.eq(1)
+                m.d.sync += high_half.eq(word), self.replayed.valid.eq(1)
             with m.Else():
                 m.d.sync += low_half.eq(word)
         return m

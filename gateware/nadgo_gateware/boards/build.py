@@ -140,7 +140,7 @@ def _implement(
     progress("Synthesising", 0, None)
     tools.call(synthesise, scratch)
     synthesised = json.loads((scratch / _NETLIST).read_text())
-    netlist.absorb_product_registers(synthesised["modules"][NAME])
+    netlist.absorb_registers(synthesised["modules"][NAME])
     (scratch / _NETLIST).write_text(json.dumps(synthesised))
     best, best_mhz = scratch / "best", 0.0
     best.mkdir()

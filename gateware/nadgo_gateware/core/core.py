@@ -104,6 +104,7 @@ class Core(wiring.Component):
         taken = self.sample.valid & self.sample.ready
         m.d.comb += [
             self.sample.ready.eq(divergence.ready & (self._lock.stage == Stage.LOCKED)),
+            quantiser.offered.eq(self.sample.valid),
             quantiser.sample.valid.eq(taken),
             quantiser.sample.payload.eq(self.sample.payload),
             divergence.taken.eq(taken),

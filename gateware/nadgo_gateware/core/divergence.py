@@ -19,9 +19,9 @@ class Divergence(wiring.Component):
     """Gives `kl_sum`, `DIVERGENCE_CYCLES` after a codeword, by one read and one addition.
 
     What each bin would add is worked out beforehand, and the leaving sample is already out. Raise
-    `taken` in a cycle when `ready` is high, then present one codeword. `kl_sum` stays for more than
-    ten cycles. `increment` comes in the cycle before it, and is what is about to be added. Hold the
-    block in reset while `running` is low.
+    `taken` in a cycle when `ready` is high, then present one codeword, two or more cycles later.
+    `kl_sum` stays for more than ten cycles. `increment` comes in the cycle before it, and is what
+    is about to be added. Hold the block in reset while `running` is low.
     """
 
     running: In(1)

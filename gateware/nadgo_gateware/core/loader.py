@@ -3,7 +3,7 @@
 from functools import reduce
 from operator import or_
 
-from amaranth.hdl import Module, Mux, Signal
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
@@ -45,12 +45,14 @@ class Loader(wiring.Component):
         words = []
         for region in Region:
             port = getattr(self.regions, region.label)
-            inside = (address >= region.start) & (address < region.start + region.words)
             m.d.sync += [
                 port.address.eq(address - region.start),
-                port.write.eq(inside & self.image.write & self.writable),
+                port.write.eq(
+                    _inside(region, self.image.address) & self.image.write & self.writable
+                ),
             ]
             m.d.comb += port.write_data.eq(write_data)
+            inside = _inside(region, address)
             selected = delayed(m, f"{region.label}_selected", inside, 1 + READ_CYCLES)
             words.append(Mux(selected, port.read_data, 0))
         m.d.sync += self.image.read_data.eq(reduce(or_, words))
@@ -67,3 +69,7 @@ class Loader(wiring.Component):
             self.differed.eq(done & (checksum.crc != self.crc)),
         ]
         return m
+
+
+def _inside(region: Region, address: Value) -> Value:
+    return (address >= region.start) & (address < region.start + region.words)

@@ -24,10 +24,12 @@ Edges = wiring.Signature(
 class Quantiser(wiring.Component):
     """Compares each feature with all its edges at once. A bin includes its upper edge.
 
-    The result comes `QUANTISER_CYCLES` after the sample, and stays until the next.
+    The result comes `QUANTISER_CYCLES` after the sample, and stays until the next. `offered` must
+    be high with `sample.valid`, and may be at other times. It is known earlier in the cycle.
     """
 
     edges: In(Edges)
+    offered: In(1)
     sample: In(flow(Sample))
     quantised: Out(flow(Quantised))
 
@@ -39,7 +41,7 @@ class Quantiser(wiring.Component):
         bins = []
         for feature in FEATURES:
             value, edges = self.sample.payload[feature], getattr(self.edges, feature)
-            with m.If(self.sample.valid):
+            with m.If(self.offered):
                 above = delayed(m, f"{feature}_above", Cat(value > edge for edge in edges))
             bins.append(_ones(above))
 

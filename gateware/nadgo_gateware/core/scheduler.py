@@ -10,7 +10,7 @@ from amaranth.utils import exact_log2
 from nadgo_artefacts.parameters import CODEWORDS, STRIDE, WINDOW
 
 from .image import CODEWORD, Region
-from .pipeline import flow
+from .pipeline import delayed, flow
 from .refresh import RECOUNT_CYCLES, REFRESH_CYCLES, Beat, Kind
 from .store import Store, region_port
 
@@ -113,6 +113,7 @@ class Scheduler(wiring.Component):
             m.d.sync += [job.eq(Job.LEAVE), slot.eq(0), touched.eq(window.read_data)]
 
         probe_due = self.beat.valid & (beat.kind == Kind.DEPOSIT)
+        was_taken = delayed(m, "was_taken", self.taken, reset=True)
         m.d.sync += self.beat.valid.eq(0)
         with m.If(probe_due):
             issue(Kind.PROBE)
@@ -133,8 +134,8 @@ class Scheduler(wiring.Component):
                     m.d.sync += job.eq(Job.READY)
             with m.Case(Job.READY):
                 sweep()
-                m.d.comb += self.ready.eq(1)
-                with m.If(self.taken):
+                m.d.comb += self.ready.eq(~was_taken)
+                with m.If(was_taken):
                     m.d.sync += job.eq(Job.QUANTISE)
             with m.Case(Job.QUANTISE):
                 sweep()

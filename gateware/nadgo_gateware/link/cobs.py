@@ -47,7 +47,8 @@ class Encoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.block = block = Memory(shape=8, depth=256, init=[])
+        # A block is read only once it has all been written.
+        m.submodules.block = block = Memory(shape=8, depth=256, init=[], attrs={"no_rw_check": 1})
         write, read = block.write_port(), block.read_port()
         symbol = self.decoded.payload
         ends_frame = Signal()
