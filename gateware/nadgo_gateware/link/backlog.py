@@ -5,6 +5,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from ..core.pipeline import delayed
 from ..records import RecordStream
 from .protocol import BACKLOG_BYTES, POSITIONS, RECORD_FRAME_BYTES, Header, ToHost, ToMonitor
 from .receiver import Frame
@@ -29,7 +30,10 @@ class Backlog(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.ring = ring = Memory(shape=8, depth=BACKLOG_BYTES, init=[])
+        # A byte is sent only once it has been counted, cycles after it was written.
+        m.submodules.ring = ring = Memory(
+            shape=8, depth=BACKLOG_BYTES, init=[], attrs={"no_rw_check": 1}
+        )
         write, read = ring.write_port(), ring.read_port()
         written = self.written
         acknowledged, sent, kept, unsent = (
@@ -46,6 +50,7 @@ class Backlog(wiring.Component):
         header = Header(piece.data)
         bytes_left = Signal(range(RECORD_FRAME_BYTES + 1))
         m.d.comb += read.addr.eq(sent)
+        next_byte = delayed(m, "next_byte", read.data)
         with m.FSM():
             with m.State("idle"):
                 m.d.sync += header.eq(0), header.kind.eq(ToHost.RECORDS), header.position.eq(sent)
@@ -65,9 +70,11 @@ class Backlog(wiring.Component):
                     with m.If(piece.size == Size.END):
                         m.next = "idle"
                     with m.Else():
-                        m.next = "fetch"
+                        m.next = "read"
+            with m.State("read"):
+                m.next = "fetch"
             with m.State("fetch"):
-                m.d.sync += piece.data.eq(read.data), piece.size.eq(Size.END)
+                m.d.sync += piece.data.eq(next_byte), piece.size.eq(Size.END)
                 with m.If(bytes_left != 0):
                     m.d.sync += piece.size.eq(Size.BYTE)
                     m.d.sync += sent.eq(sent + 1), bytes_left.eq(bytes_left - 1)

@@ -47,8 +47,10 @@ class Encoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # A block is read only once it has all been written.
-        m.submodules.block = block = Memory(shape=8, depth=256, init=[], attrs={"no_rw_check": 1})
+        # The smallest board has no block RAM to spare for this.
+        m.submodules.block = block = Memory(
+            shape=8, depth=256, init=[], attrs={"ram_style": "distributed"}
+        )
         write, read = block.write_port(), block.read_port()
         symbol = self.decoded.payload
         ends_frame = Signal()

@@ -5,6 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out, connect, flipped
 
+from ..core.pipeline import delayed
 from . import crc
 from .cobs import Decoder
 from .protocol import REQUEST_WORDS, Header
@@ -27,13 +28,14 @@ class Receiver(wiring.Component):
         m = Module()
         m.submodules.decoder = decoder = Decoder()
         # A word is not read for use until its frame has ended, cycles after it was written.
+        # At a power of two, the block RAMs need no multiplexer after them.
         m.submodules.buffer = buffer = Memory(
-            shape=32, depth=REQUEST_WORDS + 1, init=[], attrs={"no_rw_check": 1}
+            shape=32, depth=2 ** len(self.body.index), init=[], attrs={"no_rw_check": 1}
         )
         connect(m, flipped(self.rx), decoder.encoded)
         write, read = buffer.write_port(), buffer.read_port()
         m.d.comb += read.addr.eq(self.body.index)
-        m.d.sync += self.body.word.eq(read.data)
+        m.d.comb += self.body.word.eq(delayed(m, "fetched", read.data))
 
         symbol, frame = decoder.decoded.payload, self.frame.payload
         check = Signal(32, init=crc.INITIAL)
@@ -55,7 +57,7 @@ class Receiver(wiring.Component):
             with m.If(lane == 3):
                 with m.If(~has_header):
                     m.d.sync += frame.header.eq(shifted), frame.kept.eq(1), has_header.eq(1)
-                with m.Elif(stored == buffer.depth):
+                with m.Elif(stored == REQUEST_WORDS + 1):
                     m.d.sync += too_long.eq(1)
                 with m.Else():
                     m.d.sync += write.addr.eq(stored), write.en.eq(~self.body.hold)
