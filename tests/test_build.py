@@ -69,7 +69,7 @@ def calls(tmp_path, monkeypatch):
     monkeypatch.setenv("OPENFPGALOADER", install(tmp_path, "openFPGALoader"))
     monkeypatch.setenv("NADGO_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("CALLS", str(tmp_path / "calls"))
-    monkeypatch.setenv("FMAX", "[109.999, 114.5, 90, 90]")
+    monkeypatch.setenv("FMAX", "[109.999, 114.5]")
     monkeypatch.chdir(tmp_path)
     return lambda: [line.split()[0] for line in (tmp_path / "calls").read_text().splitlines()]
 
@@ -106,12 +106,12 @@ def test_an_ecpix5_is_programmed_through_either_bridge(calls, monkeypatch, bridg
 
 
 def test_missed_timing_fails_and_leaves_no_bitstream(calls, monkeypatch):
-    monkeypatch.setenv("FMAX", "[95, 99.999, 90, 90]")
+    monkeypatch.setenv("FMAX", "[95, 99.999, 90, 90, 90, 90]")
     Path("build").mkdir()
     Path("build/nadgo.bit").write_text("stale")
     ran = nadgo("build", "--board", "ecpix5-85f", "--program")
     assert (ran.code, "99.99 MHz at best" in ran.stderr) == (1, True)
-    assert calls() == ["yosys"] + ["nextpnr-ecp5"] * 4
+    assert calls() == ["yosys"] + ["nextpnr-ecp5"] * 6
     assert not Path("build/nadgo.bit").exists()
 
 

@@ -109,6 +109,7 @@ class Shell(wiring.Component):
         ]
 
         # Verdicts cannot be held up, so a sample goes in only when its verdict will have room.
+        entered = Signal()
         judging = Signal()
         room = ~judging & ~recorder.full & ~unarmed
         offered = Mux(replaying, registers.replayed.valid, capture.sample.valid)
@@ -120,9 +121,12 @@ class Shell(wiring.Component):
             core.sample.valid.eq(offered & room),
             capture.sample.ready.eq(taken),
             registers.replayed.ready.eq(taken | ~replaying | unarmed),
-            recorder.awaited.eq(offered | judging | capture.segment.counting),
+            recorder.awaited.eq(offered | entered | judging | capture.segment.counting),
         ]
-        m.d.sync += judging.eq(offered & taken | judging & ~core.verdict.valid & ~unarmed)
+        m.d.sync += [
+            entered.eq(offered & taken),
+            judging.eq((entered | judging & ~core.verdict.valid) & ~unarmed),
+        ]
 
         blocked = capture.sample.valid & recorder.full & self.records.valid & ~self.records.ready
         abandoned = registers.replayed.valid & self.bus.ready

@@ -24,7 +24,7 @@ from . import netlist, tools
 from .design import BoardDesign
 
 NAME = "nadgo"
-SEEDS = (1, 2, 3, 4)
+SEEDS = (1, 2, 3, 4, 5, 6)
 """Placement is random, and moves Fmax by several per cent. These are tried in turn."""
 
 _AFTER_READ = (
@@ -32,6 +32,8 @@ _AFTER_READ = (
 )
 """Amaranth cannot say that a read of the word being written is undefined, and Yosys overlooks the
 attribute on such a port. It would then put a bypass after each block RAM's slow output."""
+_PLACER = "--placer-heap-timingweight", "30", "--placer-heap-critexp", "4"
+"""These weigh the slowest paths more than nextpnr does by default."""
 
 _BITSTREAM, _REPORT, _TIMING_LOG = f"{NAME}.bit", f"{NAME}.report.json", f"{NAME}.tim"
 _NETLIST = f"{NAME}.json"
@@ -147,7 +149,7 @@ def _implement(
     for seed in SEEDS:
         progress(f"Placing and routing, seed {seed}", 0, None)
         options = "--seed", str(seed), "--timing-allow-fail", "--report", _REPORT
-        tools.call([*place_and_route, *options], scratch)
+        tools.call([*place_and_route, *_PLACER, *options], scratch)
         fmax_mhz = _read_report(scratch, clock_mhz).fmax_mhz
         if met := fmax_mhz >= clock_mhz:
             tools.call(pack, scratch)
