@@ -129,7 +129,7 @@ class Capture(wiring.Component):
         m.d.comb += self.segment.starts.eq(strobe & ~extra)
         self._count_pulses(m, level, missing)
         self._prepare(m, strobe, started, overdue)
-        self._offer(m, level, strobe, irregular=missing | extra & self.gate_lines)
+        self._offer(m, level, irregular=missing | extra & self.gate_lines)
         return m
 
     def _keep_time(self, m: Module, strobe: Value, started: Value) -> tuple[Value, Value, Value]:
@@ -189,15 +189,18 @@ class Capture(wiring.Component):
         with m.Elif(~level | missing):
             m.d.sync += segment.counting.eq(0)
 
-    def _offer(self, m: Module, level: Value, strobe: Value, irregular: Value) -> None:
+    def _offer(self, m: Module, level: Value, irregular: Value) -> None:
         """Offers a sample as it completes, or in the cycle after an `irregular` strobe."""
-        offered, waiting, busy = self.sample.valid, Signal(), Signal()
-        complete = strobe & ~self.gate_lines | self.segment.counting & ~level
-        m.d.comb += offered.eq(complete | waiting)
+        offered, waiting, busy, made_up = self.sample.valid, Signal(), Signal(), Signal()
+        rise_completes = Signal(reset_less=True)
+        complete = Mux(level, rise_completes & self.enable, self.segment.counting)
+        m.d.comb += offered.eq(complete | waiting | made_up)
         m.d.sync += [
-            waiting.eq(Mux(offered, ~self.sample.ready, irregular)),
-            busy.eq(offered | irregular),
-            self.overrun.eq((complete | irregular) & busy),
+            rise_completes.eq(~level & ~self.gate_lines),
+            waiting.eq(offered & ~self.sample.ready),
+            made_up.eq(irregular & ~offered),
+            busy.eq(offered),
+            self.overrun.eq(complete & (busy | made_up)),
             self.segment.ended.eq(complete),
         ]
 
