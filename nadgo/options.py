@@ -27,6 +27,8 @@ class Keywords(TypedDict, total=False):
     shots: int
     seed: int | None
     depth_class: int | None
+    depth_ceiling: int | None
+    design_every_shot: bool
     mirror: bool
     noise: bool
     attack: str | None
@@ -49,6 +51,8 @@ class Options:
     shots: int
     seed: int | None
     depth_class: int | None
+    depth_ceiling: int | None
+    design_every_shot: bool
     mirror: bool
     noise: bool
     attack: str | None
@@ -81,6 +85,8 @@ class Options:
             shots=checked_shots(given.get("shots", DEFAULT_SHOTS)),
             seed=_whole("seed", given.get("seed")),
             depth_class=_whole("depth_class", given.get("depth_class")),
+            depth_ceiling=_whole("depth_ceiling", given.get("depth_ceiling")),
+            design_every_shot=given.get("design_every_shot", False),
             mirror=given.get("mirror", False),
             noise=given.get("noise", True),
             attack=given.get("attack"),

@@ -10,7 +10,6 @@ from nadgo_artefacts.artefact import Artefact, Workload
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.progress import Progress
 from nadgo_host.orchestration.plan import References
-from nadgo_host.padding.public_class import PublicClass
 from nadgo_sim.references import reference, shipped
 
 
@@ -29,7 +28,7 @@ def references(paths: Sequence[Path], progress: Progress, *, simulated: bool) ->
         differs = other if str(other) != str(workload) else "another device"
         raise InputError(
             f"{paths[0]} was calibrated for {differs}, and this job has {workload}. "
-            f"Set --depth-class to match, or make its artefact with `{command_for(workload)}`."
+            f"Choose its class, or make its artefact with `{command_for(workload)}`."
         )
 
     return find
@@ -50,13 +49,7 @@ def _shipped_or_refused(workload: Workload, crosstalk_norm: float) -> Artefact:
     )
 
 
-def calibrated_classes(paths: Sequence[Path]) -> list[PublicClass]:
-    workloads = (storage.load(path).workload for path in paths)
-    return [PublicClass(each.qubits, each.depth_class, each.rounds) for each in workloads if each]
-
-
 def command_for(workload: Workload) -> str:
+    depth = "--depth-ceiling" if workload.form == "ladder" else "--depth-class"
     rounds = f" --rounds {workload.rounds}" if workload.rounds else ""
-    return (
-        f"nadgo calibrate --qubits {workload.qubits} --depth-class {workload.depth_class}{rounds}"
-    )
+    return f"nadgo calibrate --qubits {workload.qubits} {depth} {workload.depth_class}{rounds}"

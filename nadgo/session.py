@@ -5,22 +5,24 @@ import json
 import math
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 from qiskit import QuantumCircuit
 
+from nadgo_artefacts import storage
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.progress import Progress
-from nadgo_artefacts.storage import serialise
-from nadgo_host.audit.entries import Header, PublicClass
+from nadgo_host.audit import entries
 from nadgo_host.audit.keys import Signer
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.orchestration.orchestrator import Orchestrator, Outcome
 from nadgo_host.orchestration.plan import Block, Placed, Plan
 from nadgo_host.pacing import Played
 from nadgo_host.padding.brickwork import Brickwork, fit_alike
+from nadgo_host.padding.public_class import PublicClass
+from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import BackendError, Router
 from nadgo_host.schedule.pulses import PulseRow, pulses_csv
@@ -31,7 +33,7 @@ from .config import load_config
 from .controllers import check_guards, controllers_for
 from .monitors import SIMULATED, fault_message, open_monitor, source_of
 from .options import Options
-from .references import calibrated_classes, references
+from .references import references
 from .result import Result
 from .waves import emitted_csv, waves_vcd
 
@@ -47,16 +49,26 @@ class _Witness:
         self.intervals, self.admitted, self.margin = 0, 0, math.inf
         self.first: Placed | None = None
         """The first block that was strobed, or else the first of all."""
-        self.jitter_ns: list[int] | None = None
-        """Of the first shot that was strobed."""
+        self._strobed: Block | None = None
+        self._jitter_ns: list[int] = []
+
+    @property
+    def jitter_ns(self) -> list[int] | None:
+        """Of the first shot that was strobed, if the job got that far."""
+        if self.first is None:
+            return None
+        schedule = self.first.template.schedules[0]
+        segments = len(schedule.segments)
+        return self._jitter_ns[schedule.prelude_shots * segments :][:segments] or None
 
     def __call__(self, block: Block, placed: Placed, played: Played | None) -> None:
         self.first = self.first or placed
         if played:
             self._trace.append(played.observation.samples)
-            if played.shots and self.jitter_ns is None:
-                self.first = placed
-                self.jitter_ns = played.burst.jitter_ns[: len(played.burst.pulses)].tolist()
+            if self._strobed is None:
+                self._strobed, self.first = block, placed
+            if played.shots and block is self._strobed and self.jitter_ns is None:
+                self._jitter_ns += played.burst.jitter_ns.tolist()
             delta = played.observation.verdicts.delta(placed.artefact)
             self.intervals += len(delta)
             self.admitted += len(delta) - (played.observation.verdicts.abort_at is not None)
@@ -89,8 +101,15 @@ class Session:
 
 def fitted(circuits: Sequence[QuantumCircuit], options: Options) -> list[Brickwork]:
     """Circuits of one width, compiled into one public class."""
-    calibrated = calibrated_classes(options.artefacts)
-    return fit_alike(circuits, options.depth_class, mirror=options.mirror, calibrated=calibrated)
+    given = [storage.load(path) for path in options.artefacts]
+    return fit_alike(
+        circuits,
+        options.depth_class,
+        ceiling=options.depth_ceiling,
+        mirror=options.mirror,
+        calibrated=[PublicClass.of(each.workload) for each in given if each.workload],
+        first_release=any(not each.workload and each.provenance.release == 1 for each in given),
+    )
 
 
 def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
@@ -102,7 +121,17 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
     check_guards(backends, options)
     found = references(options.artefacts, options.progress, simulated=options.monitor in SIMULATED)
     compact = options.records == "compact"
-    plan = Plan(subcircuits, options.shots, backends, found, streams, streamed=compact)
+    plan = Plan(
+        subcircuits,
+        options.shots,
+        backends,
+        found,
+        streams,
+        streamed=compact,
+        template_of=lambda public_class, backend: Template(
+            public_class, backend.target, design_every_shot=options.design_every_shot
+        ),
+    )
     signer = Signer.load(options.key) if options.key else Signer.default()
     folder = options.out or files.new_folder()
     artefact = next(iter(next(plan.blocks()).options.values())).artefact
@@ -137,9 +166,9 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
         status="aborted" if outcome.cause else "completed",
         counts=None,
         cause=outcome.cause.label if outcome.cause else None,
-        qubits=max(each.public_class.qubits for each in subcircuits),
-        depth_class=max(each.public_class.depth_class for each in subcircuits),
-        rounds=max(each.public_class.rounds for each in subcircuits),
+        qubits=max(each.public_class.qubits for each in plan.subcircuits),
+        depth_class=max(each.public_class.depth_class for each in plan.subcircuits),
+        rounds=max(each.public_class.rounds for each in plan.subcircuits),
         shots=plan.shots,
         intervals=witness.intervals,
         margin=float(witness.margin) if witness.intervals else 0.0,
@@ -173,17 +202,20 @@ def _write_first_shot(
     if recording:
         files.write(folder / "emitted.csv", emitted_csv(recording.emitted), private=True)
     if not (folder / "artefact.json").exists():  # The monitor was never armed.
-        files.write(folder / "artefact.json", serialise(placed.artefact).decode())
+        files.write(folder / "artefact.json", storage.serialise(placed.artefact).decode())
     return pulses
 
 
-def _header(plan: Plan, streams: Streams, options: Options, setting: str) -> Header:
+def _header(plan: Plan, streams: Streams, options: Options, setting: str) -> entries.Header:
     """The job's name covers all that is public, so that one seed cannot give two logs one name."""
     classes = tuple(
-        PublicClass(**asdict(each.public_class), shots=plan.shots) for each in plan.subcircuits
+        entries.PublicClass(
+            qubits=each.qubits, depth_class=each.depth_class, rounds=each.rounds, shots=plan.shots
+        )
+        for each in (brickwork.public_class for brickwork in plan.subcircuits)
     )
-    public = repr((classes, setting, options.attack, options.commitment))
+    public = repr((classes, setting, options.attack, options.commitment, options.design_every_shot))
     if options.records != "raw":
         public += options.records
     job = hashlib.sha256(streams.observable("job").bytes(32) + public.encode())
-    return Header(job=job.hexdigest()[:32], classes=classes, commitment=options.commitment)
+    return entries.Header(job=job.hexdigest()[:32], classes=classes, commitment=options.commitment)

@@ -40,7 +40,7 @@ class Tiles:
         self, workload: Workload, streams: Streams, progress: Progress
     ) -> tuple[list[TileFigures], float]:
         """The figures of each that plays `workload`, and the worst ‖Λ‖_F of their placements."""
-        public_class = PublicClass(workload.qubits, workload.depth_class, workload.rounds)
+        public_class = PublicClass.of(workload)
         figures, worst = [], 0.0
         for backend in self._backends:
             template, norm = Template(public_class, backend.target), backend.crosstalk_norm

@@ -30,6 +30,8 @@ Edge = Annotated[int, Field(ge=0, lt=FEATURE_MAX)]
 Score = Annotated[int, Field(ge=-(2**15), lt=2**15)]
 Offset = Annotated[int, Field(ge=-(2**15), lt=2**15)]
 Limit = Annotated[int, Field(ge=1, le=fixed.CUSUM_MAX)]
+Form = Literal["ladder", "rung", "first-release"]
+"""A template: every rung up to a ceiling, one rung, or one rung with a design block in each shot."""
 Unit = Literal["W", "A", "V", ""]
 PER_CODEWORD = Field(min_length=CODEWORDS, max_length=CODEWORDS)
 PER_FEATURE = Field(min_length=len(FEATURES), max_length=len(FEATURES))
@@ -45,10 +47,12 @@ class Workload(Frozen):
         Annotated[tuple[Edge, ...], Field(min_length=1, max_length=BURST_INTERVALS)], ...
     ] = Field(min_length=1)
     """`pulses[level][segment]`: a shot's batches at each level that leakage feedback may choose."""
+    form: Form = "first-release"
 
     def __str__(self) -> str:
         rounds = f" with {self.rounds} mid-circuit rounds" if self.rounds else ""
-        return f"{self.qubits} qubits at depth class {self.depth_class}{rounds}"
+        depth = "depth ceiling" if self.form == "ladder" else "depth class"
+        return f"{self.qubits} qubits at {depth} {self.depth_class}{rounds}"
 
 
 class Policy(Frozen):

@@ -50,6 +50,9 @@ class Sensitivity(Frozen):
     """Forecast for a capture `LONGER` times as long."""
 
 
+RELEASE = 2
+
+
 class Provenance(Frozen):
     source: Text
     intervals: Count
@@ -66,5 +69,7 @@ class Provenance(Frozen):
     """The quantiles of nominal Δ̂ at `BASELINE_LEVELS`."""
     validation: Validation | None = None
     sensitivity: Sensitivity | None = None
+    release: int = Field(default=1, ge=1)
+    """Whose templates a job plays if the artefact names no class: 1 for the first release's."""
     time: str | None = Field(default=None, pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$")
     """When it was locked. Outside the checksum, so that the same data always give the same one."""

@@ -25,7 +25,9 @@ ESTIMATOR = {
 
 def version_of(artefact: Artefact) -> int:
     """The oldest format that can hold the artefact, which is the one it is written in."""
-    return 2 if artefact.latency or artefact.provenance.sensitivity else 1
+    provenance, workload = artefact.provenance, artefact.workload
+    new_template = provenance.release > 1 or (workload and workload.form != "first-release")
+    return 2 if artefact.latency or provenance.sensitivity or new_template else 1
 
 
 def serialise(artefact: Artefact) -> bytes:

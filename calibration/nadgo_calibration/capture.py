@@ -11,7 +11,7 @@ from nadgo_artefacts.artefact import Artefact, Policy, SequenceTest, Workload
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.parameters import CODEWORDS, FEATURE_BINS, GAP, WINDOW, Samples
 from nadgo_artefacts.progress import Progress, silently
-from nadgo_artefacts.provenance import Provenance
+from nadgo_artefacts.provenance import RELEASE, Provenance
 from nadgo_host.jitter import ParticleFilter
 from nadgo_host.monitor import Monitor
 from nadgo_host.pacing import Pacer, Played
@@ -45,7 +45,7 @@ def survey_artefact() -> Artefact:
         crosstalk_norm=0,
         policy=Policy(budget=99, kill=100, strike_limit=1, cooldown=1),
         sequence=tuple(SequenceTest.off(bins) for bins in FEATURE_BINS),
-        provenance=Provenance(source="survey", intervals=0),
+        provenance=Provenance(source="survey", intervals=0, release=RELEASE),
     )
 
 

@@ -229,6 +229,7 @@ def _lock(
         baseline=rules.baseline_of(delta),
         validation=validation,
         sensitivity=draft.provenance.sensitivity,
+        release=draft.provenance.release,
     )
     start = _typical_moment(delta, _period(draft.workload))
     return _warmed(draft, fitted[:start]).replace(provenance=provenance)

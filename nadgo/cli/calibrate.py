@@ -20,7 +20,7 @@ from .output import emit, json_option, progress_bars, say, table
 if TYPE_CHECKING:
     from nadgo_artefacts.artefact import Artefact
 
-DEFAULT_SIZE = (4,)
+DEFAULT_QUBITS = (4,)
 
 
 @click.command()
@@ -31,7 +31,13 @@ DEFAULT_SIZE = (4,)
     "--depth-class",
     type=int,
     multiple=True,
-    help="Its brick layers: 4 by default. May be repeated.",
+    help="Its brick layers, for jobs that name their depth class. May be repeated.",
+)
+@click.option(
+    "--depth-ceiling",
+    type=int,
+    multiple=True,
+    help="Its ceiling, for jobs that hide their depth: 16 if no depth is given. May be repeated.",
 )
 @click.option("--rounds", type=int, default=0, show_default=True, help="Its mid-circuit rounds.")
 @click.option("--intervals", type=int, help="By default a million, or the whole of a trace.")
@@ -70,6 +76,7 @@ DEFAULT_SIZE = (4,)
 def calibrate(
     qubits: tuple[int, ...],
     depth_class: tuple[int, ...],
+    depth_ceiling: tuple[int, ...],
     rounds: int,
     intervals: int | None,
     bench: Path | None,
@@ -100,7 +107,7 @@ def calibrate(
 
     refuse_together(bench=bench, trace=trace)
     refuse_together(align=align, thresholds=thresholds)
-    refuse_together(align=align, qubits=qubits or depth_class or rounds)
+    refuse_together(align=align, qubits=qubits or depth_class or depth_ceiling or rounds)
     if intervals is not None:
         require_length(intervals)
     days = FALSE_TRIP_DAYS if false_trip_days is None else false_trip_days
@@ -114,17 +121,22 @@ def calibrate(
         )
 
     workloads: list[Workload | None] = [method.aligning.workload if method.aligning else None]
-    if not trace or qubits or depth_class or rounds:
-        from nadgo_host.padding.public_class import PublicClass
+    if not trace or qubits or depth_class or depth_ceiling or rounds:
+        from nadgo_host.padding.public_class import CEILINGS, PublicClass
 
         from ..tiles import Tiles
 
         tiles = Tiles(config, characterise=not (no_characterise or align))
         if not align:
-            sizes = dict.fromkeys(product(qubits or DEFAULT_SIZE, depth_class or DEFAULT_SIZE))
-            workloads = [tiles.workload(PublicClass(*size, rounds)) for size in sizes]
+            widths = qubits or DEFAULT_QUBITS
+            ceilings = depth_ceiling or (() if depth_class else CEILINGS[:1])
+            classes = [
+                *(PublicClass(*size, rounds) for size in product(widths, depth_class)),
+                *(PublicClass(*size, rounds, "ladder") for size in product(widths, ceilings)),
+            ]
+            workloads = [tiles.workload(each) for each in dict.fromkeys(classes)]
     if trace and len(workloads) > 1:
-        raise InputError("a trace is of one class. Give --qubits and --depth-class once each.")
+        raise InputError("a trace is of one class. Give one width and one depth.")
     if not trace and None in workloads:
         raise InputError(f"{align} names no class to capture. Give a --trace.")
 

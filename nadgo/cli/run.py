@@ -29,7 +29,17 @@ _JOB_OPTIONS = (
     click.option(
         "--depth-class",
         type=int,
-        help="The public number of brick layers. By default, the next rung of the ladder.",
+        help="Play this one number of brick layers, which makes it public. It is much faster.",
+    ),
+    click.option(
+        "--depth-ceiling",
+        type=int,
+        help="Hide the depth among all up to this one. By default 16, or 64, 256… if need be.",
+    ),
+    click.option(
+        "--design-every-shot",
+        is_flag=True,
+        help="Play the design block ahead of every shot, and not only of every block.",
     ),
     click.option(
         "--mirror",

@@ -18,7 +18,7 @@ from .model_monitor import ModelMonitor
 from .sources import source_digest
 
 SHIPPED = Path(nadgo_artefacts.__file__).parent / "shipped"
-DEMO = SHIPPED / "q4-d4.json"
+DEMO = SHIPPED / "q4-c16.json"
 SIMULATED_BENCH = Path(__file__).with_name("bench") / "bench.toml"
 SEED = 0
 """Of every artefact that is shipped or calibrated on demand."""
@@ -26,7 +26,8 @@ SEED = 0
 
 def file_name(workload: Workload) -> str:
     rounds = f"-r{workload.rounds}" if workload.rounds else ""
-    return f"q{workload.qubits}-d{workload.depth_class}{rounds}.json"
+    depth = "c" if workload.form == "ladder" else "d"
+    return f"q{workload.qubits}-{depth}{workload.depth_class}{rounds}.json"
 
 
 def modelled(rng: np.random.Generator) -> ModelMonitor:

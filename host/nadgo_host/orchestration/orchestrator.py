@@ -115,7 +115,8 @@ class Orchestrator:
 
     def _dispatch(self, block: Block, placed: Placed) -> Cause:
         workload, artefact, level = placed.template.workload, placed.artefact, self._feedback.level
-        for played in self._pacer.play(workload, block.shots, route=placed.route, level=level):
+        shots = placed.template.schedules[level].dispatched_shots(block.shots)
+        for played in self._pacer.play(workload, shots, route=placed.route, level=level):
             if not played.shots:
                 self._log.defer(block=block.number, backend=placed.backend.name)
             self._log.intervals(played.burst, played.observation)
@@ -128,7 +129,7 @@ class Orchestrator:
     def _collect(self, placed: Placed, programs: Programs) -> Mapping[int, int] | None:
         """The block's outcomes, or None if its backend failed and it must go elsewhere whole."""
         try:
-            return programs.controller.collect()
+            return placed.instance.own(programs.controller.collect())
         except BackendError as error:
             self._log.fault("backend", placed.backend.name)
             self._router.exclude(placed.backend.name)

@@ -1,7 +1,9 @@
 """Everything a job will play, compiled before the first dispatch so that no wait depends on it."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 from nadgo_artefacts.artefact import Artefact, Workload
@@ -13,6 +15,7 @@ from ..padding.public_class import PublicClass
 from ..padding.template import Template
 from ..randomness import Streams
 from ..routing import Backend
+from ..schedule.segments import TooLongError
 
 RANDOMISATIONS = 8
 LEAST_BLOCK_SHOTS = 128
@@ -75,9 +78,11 @@ class Plan:
             c, b.target
         ),
     ) -> None:
+        on_each_backend = cache(lambda each: [template_of(each, b) for b in backends])
+        subcircuits = _within_limits(subcircuits, on_each_backend)
         self.subcircuits, self.shots = subcircuits, shots
         classes = dict.fromkeys(brickwork.public_class for brickwork in subcircuits)
-        templates = {each: [template_of(each, b) for b in backends] for each in classes}
+        templates = {each: on_each_backend(each) for each in classes}
         artefacts = {
             workload: references(workload, norm)
             for each in classes
@@ -137,6 +142,31 @@ class Plan:
                     shots=(self.shots + each) // self._blocks,
                     options=randomisations[each % len(randomisations)],
                 )
+
+
+def _within_limits(
+    subcircuits: Sequence[Brickwork], build: Callable[[PublicClass], object]
+) -> list[Brickwork]:
+    """The same circuits, each on its one rung where its whole ladder is too long to play."""
+    too_long = set()
+    for public_class in dict.fromkeys(each.public_class for each in subcircuits):
+        try:
+            build(public_class)
+        except TooLongError:
+            if public_class.form != "ladder":
+                raise
+            too_long.add(public_class)
+    kept = [
+        replace(b, public_class=b.rung) if b.public_class in too_long else b for b in subcircuits
+    ]
+    if too_long:
+        for each in kept:
+            build(each.public_class)
+        logging.getLogger(__name__).warning(
+            "The whole ladder is too long for one shot, so only the circuit's own rung is played. "
+            "Its depth class is public."
+        )
+    return kept
 
 
 def crosstalk_by_workload(

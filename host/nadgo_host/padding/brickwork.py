@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from .flatten import flatten
 from .matrices import IDENTITY, Matrices
 from .packing import Packing, pack, too_deep
 from .public_class import (
+    CEILINGS,
     ENTANGLERS_PER_BRICK,
     MAX_DEPTH_CLASS,
     MAX_QUBITS,
@@ -36,6 +38,8 @@ class Brickwork:
     """The secret content of a template, written as if every entangler were a CZ."""
 
     public_class: PublicClass
+    rung: PublicClass
+    """The one of the class's rungs that holds the circuit. The arrays below follow its steps."""
     layers_needed: int
     """The tightest depth class that holds the circuit."""
     slots: Matrices = field(repr=False)
@@ -60,7 +64,7 @@ class Brickwork:
 def fit(
     circuit: QuantumCircuit, depth_class: int | None = None, *, mirror: bool = False
 ) -> Brickwork:
-    """Compiles a circuit into `depth_class` layers, or into the next class up the ladder."""
+    """Compiles a circuit into `depth_class` layers, or into the lowest rung of a ladder."""
     return fit_alike([circuit], depth_class, mirror=mirror)[0]
 
 
@@ -68,20 +72,27 @@ def fit_alike(
     circuits: Sequence[QuantumCircuit],
     depth_class: int | None = None,
     *,
+    ceiling: int | None = None,
     mirror: bool = False,
     calibrated: Collection[PublicClass] = (),
+    first_release: bool = False,
 ) -> list[Brickwork]:
     """Compiles circuits of one width into one class, so that none can be told from another.
 
-    With no `depth_class`, that is the least of `calibrated` to hold them, or else the next up the
-    ladder. `mirror` leaves room halfway through each for a design block and its inverse.
+    A `depth_class` is one public rung, and a `ceiling` a ladder. With neither, the class is the
+    least of `calibrated` to hold them, or else the lowest default ladder that does. With
+    `first_release`, a class that is not among `calibrated` has that release's template. `mirror`
+    leaves room halfway through each circuit for a design block and its inverse.
     """
+    if depth_class is not None and ceiling is not None:
+        raise InputError("A depth class is public and a ceiling hides it; give only one of them.")
+    named = depth_class if ceiling is None else ceiling
     if circuits[0].num_qubits > MAX_QUBITS:
         raise InputError(
             f"The number of qubits is over the limit of {MAX_QUBITS}; run it with `nadgo cut`."
         )
     # The class refuses a width or a depth past its limits before any long work.
-    qubits = PublicClass(circuits[0].num_qubits, 1 if depth_class is None else depth_class).qubits
+    qubits = PublicClass(circuits[0].num_qubits, 1 if named is None else named).qubits
     drafts = [_Draft(circuit, mirror) for circuit in circuits]
     rounds = max(len(draft.stages) for draft in drafts) - 1
     for draft in drafts:
@@ -89,14 +100,36 @@ def fit_alike(
     needed = max(draft.layers_needed for draft in drafts)
     if needed > MAX_DEPTH_CLASS:
         raise too_deep()
-    if depth_class is None:
-        known = (c.depth_class for c in calibrated if (c.qubits, c.rounds) == (qubits, rounds))
-        depth_class = min((each for each in known if each >= needed), default=ladder(needed))
-    if depth_class < needed:
-        raise InputError(
-            f"The circuit does not fit depth class {depth_class}; use {needed} or more."
-        )
-    return [draft.build(PublicClass(qubits, depth_class, rounds)) for draft in drafts]
+    if named is not None and named < needed:
+        what = "depth class" if ceiling is None else "depth ceiling"
+        raise InputError(f"The circuit does not fit {what} {named}; use {needed} or more.")
+
+    known = [
+        each
+        for each in calibrated
+        if (each.qubits, each.rounds) == (qubits, rounds) and each.depth_class >= needed
+    ]
+    if named is not None:
+        laddered = ceiling is not None
+        known = [c for c in known if (c.depth_class, c.form == "ladder") == (named, laddered)]
+    if known:
+        chosen = min(known, key=lambda each: (each.form != "ladder", each.depth_class))
+    elif first_release and ceiling is None:
+        chosen = PublicClass(qubits, depth_class or ladder(needed), rounds, "first-release")
+    elif depth_class:
+        chosen = PublicClass(qubits, depth_class, rounds)
+    else:
+        ceiling = ceiling or next(each for each in CEILINGS if each >= needed)
+        chosen = PublicClass(qubits, ceiling, rounds, "ladder")
+    return [draft.build(chosen, chosen.rung_for(needed)) for draft in drafts]
+
+
+@cache
+def empty(rung: PublicClass) -> Brickwork:
+    """A rung that holds no circuit."""
+    draft = _Draft(QuantumCircuit(rung.qubits), mirror=False)
+    draft.add_rounds(rung.rounds)
+    return draft.build(rung, rung)
 
 
 class _Draft:
@@ -130,15 +163,16 @@ class _Draft:
         first, *later = (packing.layers for packing in self.packings)
         return least_depth_class([first + self.mirror_layers, *later])
 
-    def build(self, public_class: PublicClass) -> Brickwork:
-        wall, mirror = _Wall(public_class), self.mirror_layers
+    def build(self, public_class: PublicClass, rung: PublicClass) -> Brickwork:
+        wall, mirror = _Wall(rung), self.mirror_layers
         for stage, packing, layers in zip(
-            self.stages, self.packings, public_class.stage_layers, strict=True
+            self.stages, self.packings, rung.stage_layers, strict=True
         ):
             wall.lay_stage(stage, packing, layers - mirror, mirrored=bool(mirror))
             mirror = 0
         return Brickwork(
             public_class,
+            rung,
             self.layers_needed,
             wall.slots,
             wall.conditions,

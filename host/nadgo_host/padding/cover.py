@@ -32,7 +32,7 @@ def covered_frames(
     brickwork: Brickwork, placement: Placement, rng: np.random.Generator
 ) -> tuple[Frames, tuple[Branch, ...]]:
     """The frame changes of one instance, and what each condition adds to them."""
-    partners, measured = _roles(brickwork.public_class.steps, len(placement.qubits))
+    partners, measured = _roles(brickwork.rung.steps, len(placement.qubits))
     before, after = _twirl(partners, measured, rng)
     _scramble_idle_bricks(brickwork.idle, before, after, rng)
     _use_native_entanglers(placement, partners, before, after)

@@ -1,6 +1,8 @@
-"""The approximate t-design: ahead of every shot's reset, and mirrored inside it on request."""
+"""The approximate t-design: ahead of a shot's reset, and mirrored inside the shot on request."""
 
 import math
+from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 
@@ -25,9 +27,14 @@ def design_layers(qubits: int) -> int:
 
 
 def design_steps(qubits: int, layers: int) -> list[Step]:
-    """The block and the reset. Layers count down, so that blocks of any length end alike."""
+    """The first release's block and reset. Layers count down, so that all lengths end alike."""
     steps = [step for layer in reversed(range(layers)) for step in layer_steps(qubits, layer)]
     return [*steps, Step(resets=True)]
+
+
+def endless_design(qubits: int) -> Iterator[Step]:
+    """Layer after layer. Whatever follows enough of them leaves the block a design."""
+    return cycle([*layer_steps(qubits, 0), *layer_steps(qubits, 1)])
 
 
 def design_frames(steps: int, qubits: int, rng: np.random.Generator) -> Frames:

@@ -1,6 +1,7 @@
 """One randomisation of a padded circuit, on one placement."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,57 +20,90 @@ from .public_class import PublicClass
 class Instance:
     """A template's frame changes, which are secret. Circuits are built from them on request.
 
-    Each method takes each segment's jitter (none by default) and the level of design cover.
-    Outcomes go to one register, which `Brickwork.decode` turns into the circuit's counts.
+    Each method takes each segment's jitter (none by default) and the level of leakage feedback.
+    Outcomes go to one register. `own` picks out the circuit's bits, for `Brickwork.decode`.
     """
 
     public_class: PublicClass
     placement: Placement
     device_qubits: int
     schedules: tuple[Schedule, ...]
-    design_frames: Frames
-    """Enough for the longest design block; a shorter one takes the last of them."""
+    cover_frames: Frames
+    """For the steps of the longest shot other than the circuit's own, in order."""
     frames: Frames
-    """One row for each of `public_class.steps`."""
+    """One row for each step of the circuit's rung."""
     branches: tuple[Branch, ...]
+    """By the steps and bits of that rung."""
+    rung: int = 0
+    """Its place among the class's rungs."""
+    prelude_frames: Frames | None = None
+
+    @property
+    def first_bit(self) -> int:
+        """Where the circuit's bits begin in the raw register."""
+        return self.rung * self.public_class.raw_bits
+
+    def own(self, counts: Mapping[int, int]) -> Counter[int]:
+        """Counts of the raw register, with the outcomes of every other rung discarded."""
+        kept, first_bit, values = Counter[int](), self.first_bit, 1 << self.public_class.raw_bits
+        for raw, count in counts.items():
+            kept[(raw >> first_bit) % values] += count
+        return kept
 
     def computation(self, jitter_ns: Sequence[float] | None = None, level: int = 0) -> Program:
-        """What follows the reset, as arrays: for a simulator that fuses each brick's gates."""
+        """The circuit's rung alone, with its bits from 0: for a simulator."""
         schedule = self.schedules[level]
-        waits = schedule.waits(jitter_ns)[schedule.design_steps :]
-        steps = self.public_class.steps
+        own = schedule.rungs[self.rung]
+        waits = schedule.waits(jitter_ns)[own.start : own.stop]
+        steps = self.public_class.rungs[self.rung].steps
         return Program(self.placement, schedule.timing, steps, self.frames, self.branches, waits)
 
-    def local_circuit(
-        self, jitter_ns: Sequence[float] | None = None, level: int = 0
-    ) -> QuantumCircuit:
-        """What follows the reset, with qubit `i` standing for `placement.qubits[i]`."""
-        qubits = self.public_class.qubits
-        return to_circuit(self.computation(jitter_ns, level), range(qubits), qubits)
-
-    def isa_circuit(
-        self, jitter_ns: Sequence[float] | None = None, level: int = 0
-    ) -> QuantumCircuit:
-        """The whole shot on physical qubits, which a backend runs as it is."""
-        return to_circuit(self._shot(jitter_ns, level), self.placement.qubits, self.device_qubits)
-
-    def openpulse(self, jitter_ns: Sequence[float] | None = None, level: int = 0) -> str:
-        """The whole shot as OpenQASM 3 with OpenPulse: the text of schedule.qasm."""
-        return to_openpulse(self._shot(jitter_ns, level))
-
-    def shot_frames(self, level: int = 0) -> Frames:
-        """One row for each step of the whole shot."""
-        ahead = self.schedules[level].design_steps
-        return np.concatenate([self.design_frames[-ahead:], self.frames])
-
-    def _shot(self, jitter_ns: Sequence[float] | None, level: int) -> Program:
+    def shot(self, jitter_ns: Sequence[float] | None = None, level: int = 0) -> Program:
         schedule = self.schedules[level]
-        ahead = schedule.design_steps
+
+        def moved(branch: Branch) -> Branch:
+            bits = tuple(bit + self.first_bit for bit in branch.condition.bits)
+            step = branch.step + schedule.rungs[self.rung].start
+            return replace(branch, step=step, condition=replace(branch.condition, bits=bits))
+
         return Program(
             self.placement,
             schedule.timing,
             schedule.steps,
             self.shot_frames(level),
-            [replace(branch, step=branch.step + ahead) for branch in self.branches],
+            list(map(moved, self.branches)),
             schedule.waits(jitter_ns),
         )
+
+    def prelude(self, level: int = 0) -> Program | None:
+        """The design block, unless the template has it inside every shot."""
+        prelude, frames = self.schedules[level].prelude, self.prelude_frames
+        if prelude is None or frames is None:
+            return None
+        return Program(self.placement, prelude.timing, prelude.steps, frames, (), prelude.waits())
+
+    def local_circuit(
+        self, jitter_ns: Sequence[float] | None = None, level: int = 0
+    ) -> QuantumCircuit:
+        """The circuit's rung, with qubit `i` standing for `placement.qubits[i]`."""
+        qubits = self.public_class.qubits
+        return to_circuit(self.computation(jitter_ns, level), range(qubits), qubits)
+
+    def isa_circuit(
+        self, jitter_ns: Sequence[float] | None = None, level: int = 0, *, design: bool = False
+    ) -> QuantumCircuit:
+        """The whole shot on physical qubits, after the prelude if `design`. It runs as it is."""
+        program = self.shot(jitter_ns, level)
+        if design and (prelude := self.prelude(level)):
+            program = prelude.then(program)
+        return to_circuit(program, self.placement.qubits, self.device_qubits)
+
+    def openpulse(self, jitter_ns: Sequence[float] | None = None, level: int = 0) -> str:
+        """The whole shot as OpenQASM 3 with OpenPulse: the text of schedule.qasm."""
+        return to_openpulse(self.shot(jitter_ns, level))
+
+    def shot_frames(self, level: int = 0) -> Frames:
+        """One row for each step of the whole shot."""
+        schedule = self.schedules[level]
+        cover = self.cover_frames[: len(schedule.steps) - len(self.frames)]
+        return np.insert(cover, schedule.rungs[self.rung].start, self.frames, axis=0)

@@ -10,28 +10,48 @@ from qiskit.transpiler import Target
 from nadgo_artefacts.artefact import Workload
 from nadgo_artefacts.errors import InputError
 
+from ..schedule.first_release import first_release_schedules
+from ..schedule.ladder import ladder_schedules
 from ..schedule.placement import Placement, find_placements
 from ..schedule.pulses import PulseRow, pulse_rows
-from ..schedule.segments import plan
+from ..schedule.steps import Frames
 from ..schedule.timing import Timing
-from .brickwork import Brickwork
+from .brickwork import Brickwork, empty
 from .cover import covered_frames
-from .design import design_frames, design_layers, design_steps
+from .design import design_frames, design_layers, design_steps, endless_design
 from .instance import Instance
-from .public_class import PublicClass
+from .public_class import ENTANGLERS_PER_BRICK, PublicClass
+
+MOST_SCRAMBLED_QUBITS = 8
+"""On a wider path the other rungs entangle nothing, so that a simulated tile can play them."""
 
 
 class Template:
-    """Everything here but `instance` is public: it depends on the class and the device alone."""
+    """Everything here but `instance` is public: it depends on the class and the device alone.
 
-    def __init__(self, public_class: PublicClass, target: Target) -> None:
+    With `design_every_shot`, the design block plays ahead of each shot and not only of each block.
+    """
+
+    def __init__(
+        self, public_class: PublicClass, target: Target, *, design_every_shot: bool = False
+    ) -> None:
         qubits, steps = public_class.qubits, public_class.steps
         self.public_class = public_class
         self.placements = find_placements(target, qubits, steps)
         self.timing = Timing.worst_case(target, self.placements)
-        self.schedules = plan(
-            self.timing, qubits, partial(design_steps, qubits), design_layers(qubits), steps
-        )
+        layers = design_layers(qubits)
+        if public_class.form == "first-release":
+            block = partial(design_steps, qubits)
+            self.schedules = first_release_schedules(self.timing, qubits, block, layers, steps)
+        else:
+            self.schedules = ladder_schedules(
+                self.timing,
+                qubits,
+                [rung.steps for rung in public_class.rungs],
+                endless_design(qubits),
+                ENTANGLERS_PER_BRICK * layers,
+                every_shot=design_every_shot,
+            )
         self._device_qubits = target.num_qubits
         self._has_conditionals = "if_else" in target
 
@@ -43,12 +63,13 @@ class Template:
             depth_class=self.public_class.depth_class,
             rounds=self.public_class.rounds,
             pulses=tuple(tuple(s.pulses for s in level.segments) for level in self.schedules),
+            form=self.public_class.form,
         )
 
     def fidelity(self, placement: Placement) -> float:
-        """The chance that no calibrated error strikes after the reset: a proxy, for routing."""
+        """The chance that no calibrated error strikes in the highest rung: a proxy, for routing."""
         schedule, steps = self.schedules[0], self.public_class.steps
-        idle = sum(schedule.waits()[schedule.design_steps + 1 :])
+        idle = sum(schedule.waits()[schedule.rungs[0].start + 1 : schedule.rungs[0].stop])
         idle += sum(self.timing.after_slot(step) for step in steps if step.feeds_forward)
         return math.exp(-placement.loss(steps, idle * self.timing.tick_ns))
 
@@ -71,17 +92,37 @@ class Template:
                 "The device has no 'if_else', which conditionals and mid-circuit resets need; "
                 "use another device."
             )
-        design = design_frames(self.schedules[-1].design_steps, self.public_class.qubits, rng)
+        qubits, prelude = self.public_class.qubits, self.schedules[0].prelude
+        rung = self.public_class.rungs.index(brickwork.rung)
+        own = self.schedules[-1].rungs[rung]
+        cover = np.delete(self._cover_frames(placement, rng), own, axis=0)
+        prelude_frames = design_frames(len(prelude.steps), qubits, rng) if prelude else None
         frames, branches = covered_frames(brickwork, placement, rng)
         return Instance(
             self.public_class,
             placement,
             self._device_qubits,
             self.schedules,
-            design,
+            cover,
             frames,
             branches,
+            rung,
+            prelude_frames,
         )
+
+    def _cover_frames(self, placement: Placement, rng: np.random.Generator) -> Frames:
+        """A whole shot, with a random circuit in every rung."""
+        schedule, qubits, rungs = (
+            self.schedules[-1],
+            self.public_class.qubits,
+            self.public_class.rungs,
+        )
+        frames = design_frames(len(schedule.steps), qubits, rng)
+        if qubits > MOST_SCRAMBLED_QUBITS and len(rungs) > 1:
+            for rung, steps in zip(rungs, schedule.rungs, strict=True):
+                # The first slot stays Haar-random, and the rest compose to the identity.
+                frames[steps[1:]] = covered_frames(empty(rung), placement, rng)[0][1:]
+        return frames
 
     def _check(self, placement: Placement) -> None:
         if placement not in self.placements:

@@ -1,5 +1,6 @@
 """Any Qiskit backend as a QPU."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -42,9 +43,12 @@ class Qpu:
     def execute(
         self, instance: "Instance", shots: int, seed: int, level: int = 0
     ) -> Mapping[int, int]:
-        circuit = instance.isa_circuit(level=level)
+        designed, counts = instance.schedules[level].preludes(shots), Counter[int]()
+        parts = [(True, designed), (False, shots - designed)]
+        jobs = [(instance.isa_circuit(level=level, design=each), n) for each, n in parts if n]
         try:
-            counts = self._counts(circuit, shots, seed % 2**31)
+            for index, (circuit, count) in enumerate(jobs):
+                counts.update(self._counts(circuit, count, (seed + index) % 2**31))
         except Exception as error:  # Each provider has its own errors.
             raise BackendError(f"backend {self.name} failed: {error}") from error
         return whole_block(self.name, counts, shots)

@@ -1,7 +1,9 @@
 """Steps with their content and their timing, ready to be written out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .placement import Placement
 from .steps import Branch, Frames, Step
@@ -12,7 +14,7 @@ RAW_REGISTER = "raw"
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """A whole shot, or its computation alone. `frames`, `waits` and `branches` follow `steps`."""
+    """A shot, one of its rungs, or a prelude. `frames`, `waits` and `branches` follow `steps`."""
 
     placement: Placement
     timing: Timing
@@ -26,3 +28,14 @@ class Program:
     def raw_bits(self) -> int:
         """The width of the one classical register."""
         return sum(len(step.measured) for step in self.steps)
+
+    def then(self, later: "Program") -> "Program":
+        """This program, which has no readouts, followed by `later`."""
+        ahead = len(self.steps)
+        return replace(
+            self,
+            steps=(*self.steps, *later.steps),
+            frames=np.concatenate([self.frames, later.frames]),
+            branches=[replace(branch, step=branch.step + ahead) for branch in later.branches],
+            waits=(*self.waits, *later.waits),
+        )

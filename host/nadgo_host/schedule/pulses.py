@@ -30,6 +30,7 @@ def after_slot(step: Step, placement: Placement) -> list[Pulse]:
         *(placement.entanglers[edge] for edge in step.edges),
         *(placement.sites[position].measure for position, _ in step.measured),
         *(site.reset for site in placement.sites if step.resets),
+        *(placement.sites[position].sx for position in step.turned),
     ]
 
 

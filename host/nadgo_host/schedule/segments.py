@@ -1,13 +1,8 @@
-"""Cuts a shot into segments, one for each control interval.
-
-The computation takes as few segments as it can, since its qubits decohere while they wait for
-the next dispatch. The design block, which costs no fidelity, then grows until its segments hold
-as many pulses as the computation's.
-"""
+"""A shot cut into segments, one for each control interval."""
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
@@ -17,8 +12,9 @@ from nadgo_artefacts.parameters import BURST_INTERVALS, INTERVAL_NS, MAX_JITTER_
 from .steps import Step
 from .timing import Timing
 
-EXTRA_COVER = (0.0, 0.03)
-"""For each level of leakage feedback, the share by which the design block grows."""
+
+class TooLongError(InputError):
+    """A shot is more than the dispatcher or the sequencer holds."""
 
 
 @dataclass(frozen=True)
@@ -34,12 +30,30 @@ class Segment:
 
 @dataclass(frozen=True)
 class Schedule:
-    """One shot: the design block, ending in the reset, and then the computation."""
+    """One shot, or the prelude that plays ahead of it."""
 
     timing: Timing
     steps: tuple[Step, ...]
-    design_steps: int
     segments: tuple[Segment, ...]
+    rungs: tuple[range, ...] = ()
+    """The steps of each rung's computation. A reset comes just before each."""
+    prelude: "Schedule | None" = None
+    """The design block. It plays ahead of a block's first shot, in the guise of whole shots."""
+    design_every: int = 0
+    """The prelude plays again after every this many shots, or never again if this is 0."""
+
+    def dispatched_shots(self, shots: int) -> int:
+        """How many shots a monitor sees when `shots` are played, with their preludes."""
+        return shots + self.preludes(shots) * self.prelude_shots
+
+    def preludes(self, shots: int) -> int:
+        if self.prelude is None:
+            return 0
+        return math.ceil(shots / (self.design_every or shots))
+
+    @property
+    def prelude_shots(self) -> int:
+        return math.ceil(len(self.prelude.segments) / len(self.segments)) if self.prelude else 0
 
     def starts(self, jitter_ns: Sequence[float] | None = None) -> list[int]:
         """The tick on which each step starts. An interval dispatches MAX_JITTER_NS in, ± jitter."""
@@ -65,55 +79,15 @@ class Schedule:
         return [start - end for start, end in zip(starts, [0, *ends], strict=False)]
 
 
-def plan(
-    timing: Timing,
-    qubits: int,
-    design: Callable[[int], list[Step]],
-    least_layers: int,
-    computation: Sequence[Step],
-) -> tuple[Schedule, ...]:
-    """A schedule for each level. `design(layers)` gives a design block and its reset."""
-    cutter = _Cutter(timing, qubits)
-    # A short computation shares its segment with the reset and the end of the design block.
-    block = design(least_layers)
-    spare = cutter.capacity - sum(map(timing.length, computation))
-    shared = sum(used <= spare for used in accumulate(map(timing.length, block[:0:-1])))
-    tail = [*block[len(block) - shared :], *computation]
-    tail_groups = cutter.spread(tail, cutter.fewest(tail))
-    batch = max(cutter.pulses(tail) / len(tail_groups), cutter.pulses(block[:-1]) / len(block))
-
-    # Where each step fills a segment, more cover would mean more segments.
-    roomy = 2 * timing.length(block[0]) <= cutter.capacity
-    extras = [extra * roomy for extra in EXTRA_COVER]
-
-    def head(layers: int, extra: float = 0.0) -> list[Step]:
-        steps = design(layers + math.ceil(layers * extra))
-        return steps[: len(steps) - shared]
-
-    least_pulses = cutter.pulses(head(least_layers))
-    count = max(
-        min(math.ceil(least_pulses / batch), len(head(least_layers))),
-        cutter.fewest(head(least_layers, extras[-1])),
-    )
-    layer_pulses = (cutter.pulses(head(least_layers + 2)) - least_pulses) / 2
-    layers = least_layers + max(0, round((count * batch - least_pulses) / layer_pulses))
-    while cutter.fewest(head(layers, extras[-1])) > count:
-        layers -= 1
-
-    schedules = []
-    for extra in extras:
-        steps = head(layers, extra)
-        segments = cutter.segments([*cutter.spread(steps, count), *tail_groups], len(tail_groups))
-        if len(segments) > BURST_INTERVALS:
-            raise InputError(
-                f"A shot of this class takes {len(segments)} segments on this device, and the "
-                f"dispatcher holds {BURST_INTERVALS}; use a lower depth class or a smaller circuit."
-            )
-        schedules.append(Schedule(timing, (*steps, *tail), len(steps) + shared, segments))
-    return tuple(schedules)
+def require_dispatchable(segments: Sequence[Segment]) -> None:
+    if len(segments) > BURST_INTERVALS:
+        raise TooLongError(
+            f"A shot of this class takes {len(segments)} segments on this device, and the "
+            f"dispatcher holds {BURST_INTERVALS}; use a lower depth class or a smaller circuit."
+        )
 
 
-class _Cutter:
+class Cutter:
     """Divides steps into groups that each fit a segment. An overlong step is a group alone."""
 
     def __init__(self, timing: Timing, qubits: int) -> None:
@@ -123,6 +97,16 @@ class _Cutter:
 
     def pulses(self, steps: Sequence[Step]) -> int:
         return sum(step.pulses(self.qubits) for step in steps)
+
+    def length(self, steps: Sequence[Step]) -> int:
+        return sum(map(self.timing.length, steps))
+
+    def fill(self, steps: Sequence[Step]) -> list[list[Step]]:
+        """The fewest groups, each as full as it can be."""
+        groups: list[list[Step]] = [[] for _ in range(self.fewest(steps))]
+        for step, needed in zip(steps, self._needed(steps)[1:], strict=True):
+            groups[needed - 1].append(step)
+        return groups
 
     def fewest(self, steps: Sequence[Step]) -> int:
         return self._needed(steps)[-1]
@@ -141,16 +125,17 @@ class _Cutter:
             cuts.append(min((abs(pulses[cut] - even), cut) for cut in options)[1])
         return [steps[start:end] for start, end in pairwise(reversed(cuts))]
 
-    def segments(self, groups: Sequence[Sequence[Step]], computing: int) -> tuple[Segment, ...]:
-        """The groups as segments. The last `computing` of them hold the computation."""
+    def segments(
+        self, groups: Sequence[Sequence[Step]], late: Collection[int] = ()
+    ) -> tuple[Segment, ...]:
+        """The groups as segments. Those whose index is in `late` start as late as they can."""
         segments = []
         end = 0
         for index, group in enumerate(groups):
             start, end = end, end + len(group)
-            spare = self.capacity - sum(map(self.timing.length, group))
-            # A computation that runs on into the next segment starts as late as it can.
-            late = computing > 1 and index == len(groups) - computing
-            segments.append(Segment(range(start, end), max(0, spare) * late, self.pulses(group)))
+            spare = self.capacity - self.length(group)
+            lead = max(0, spare) * (index in late)
+            segments.append(Segment(range(start, end), lead, self.pulses(group)))
             overrun = math.ceil(max(0, -spare) / self.timing.floor(INTERVAL_NS))
             held = len(group[0].measured) or len(group[0].edges) or self.qubits
             segments += [Segment(range(end, end), 0, held)] * overrun

@@ -23,10 +23,13 @@ class Step:
     """Whether the controller waits for the outcome before it goes on."""
     resets: bool = False
     """Whether every position is reset."""
+    turned: tuple[int, ...] = ()
+    """The positions that play a third SX. Such a step only makes up a segment's count of pulses."""
 
     def pulses(self, qubits: int) -> int:
         """How many physical pulses the step plays on a path of `qubits`."""
-        return (PULSES_PER_SLOT + self.resets) * qubits + len(self.edges) + len(self.measured)
+        tail = len(self.edges) + len(self.measured) + len(self.turned)
+        return (PULSES_PER_SLOT + self.resets) * qubits + tail
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,8 @@ class Timing:
         """The length of what follows a step's slot."""
         if step.measured:
             return self.measure + step.feeds_forward * self.feed_forward
+        if step.turned:
+            return self.sx
         return self.reset if step.resets else self.entangler
 
     def length(self, step: Step) -> int:
