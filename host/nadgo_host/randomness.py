@@ -4,11 +4,15 @@ import hashlib
 import secrets
 
 import numpy as np
+from randomgen import ChaCha
 
 
 class Streams:
-    """Streams are keyed through SHA-256. An observer who works out the state of an observable one
-    learns nothing of the secret ones, and what a circuit draws cannot shift what is observable."""
+    """Gives a ChaCha20 generator for each use, keyed with SHA-256 of the seed and the use's name.
+
+    Without the seed, what one stream has given tells nothing of its future or of another stream.
+    What a circuit draws cannot shift what is observable.
+    """
 
     def __init__(self, seed: int | None = None) -> None:
         self.seed = secrets.randbits(256) if seed is None else seed
@@ -23,4 +27,6 @@ class Streams:
 
     def _stream(self, label: str) -> np.random.Generator:
         digest = hashlib.sha256(f"{self.seed:x} {label}".encode()).digest()
-        return np.random.default_rng(int.from_bytes(digest))
+        # A pool of eight words keeps all 256 bits, and `spawn` derives its children from it.
+        key = np.random.SeedSequence(int.from_bytes(digest), pool_size=8)
+        return np.random.Generator(ChaCha(key, rounds=20))
