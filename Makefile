@@ -40,7 +40,7 @@ artefacts: .venv/installed
 	rm -f $(SHIPPED)/*.json
 	$(BIN)/nadgo calibrate --qubits 4 --depth-class 4 --depth-ceiling 16 --seed 0 --out $(SHIPPED)
 	$(BIN)/nadgo calibrate --qubits 4 --qubits 8 --qubits 16 --depth-class 8 --seed 0 --out $(SHIPPED)
-	$(BIN)/nadgo calibrate --qubits 8 --seed 0 --out $(SHIPPED)
+	$(BIN)/nadgo calibrate --qubits 8 --depth-ceiling 16 --seed 0 --out $(SHIPPED)
 	rm $(SHIPPED)/*.html
 
 docs: .venv/installed

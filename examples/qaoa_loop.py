@@ -13,7 +13,7 @@ ansatz = qaoa_ansatz(SparsePauliOp.from_sparse_list([("ZZ", e, 1) for e in EDGES
 ansatz.measure_all()
 
 # The one line that differs from: sampler = StatevectorSampler(default_shots=256, seed=1)
-sampler = nadgo.Sampler(default_shots=256, seed=1, depth_class=4)
+sampler = nadgo.Sampler(default_shots=256, seed=1)
 
 
 def mean_cut(angles):

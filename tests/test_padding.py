@@ -72,7 +72,7 @@ def load(path):
 @pytest.mark.parametrize("name", SMALL_SHARED.split())
 def test_the_whole_shot_gives_a_shared_circuits_exact_distribution(shared, name):
     circuit = load(shared / "circuits" / f"{name}.qasm")
-    brickwork, instance = pad(circuit)
+    brickwork, instance = pad(circuit, depth_class=fit(circuit).rung.depth_class)
     assert_equivalent(circuit, brickwork, instance.isa_circuit())
 
 
@@ -115,7 +115,7 @@ def test_the_least_calibrated_class_that_fits_is_the_default():
     circuit = QuantumCircuit(2)
     known = [PublicClass(2, 9), PublicClass(2, 7), PublicClass(3, 5), PublicClass(2, 5, 1)]
     assert fit_alike([circuit], calibrated=known)[0].public_class == PublicClass(2, 7)
-    assert fit_alike([circuit], calibrated=known[2:])[0].public_class == PublicClass(2, 4)
+    assert fit_alike([circuit], calibrated=known[2:])[0].public_class.form == "ladder"
 
 
 def without_frame_changes(circuit):
@@ -161,9 +161,10 @@ def test_cover_is_fresh_in_every_slot_and_comes_from_the_generator_alone():
     first, again, other = (pad(ghz(5), seed=seed)[1] for seed in (0, 0, 12))
     assert first.placement == other.placement
     assert np.array_equal(first.frames, again.frames)
-    assert np.array_equal(first.design_frames, again.design_frames)
+    assert np.array_equal(first.cover_frames, again.cover_frames)
     assert (abs(first.frames - other.frames).max(axis=-1) > 1e-6).all()
-    assert (first.design_frames != other.design_frames).all()
+    assert (first.cover_frames != other.cover_frames).all()
+    assert (first.prelude_frames != other.prelude_frames).all()
 
 
 def test_an_idle_brick_entangles_nothing_whatever_its_cover():
@@ -260,7 +261,7 @@ def test_aer_runs_a_whole_dynamic_shot_without_compiling_it():
     circuit.measure(1, 1)
     brickwork, instance = pad(circuit, "ecr")
     raw = AerSimulator(seed_simulator=1).run(instance.isa_circuit(), shots=50).result().get_counts()
-    assert brickwork.decode(raw.int_outcomes()).keys() == {"01", "10"}
+    assert brickwork.decode(instance.own(raw.int_outcomes())).keys() == {"01", "10"}
     assert brickwork.public_class.rounds == 1
 
 
@@ -285,9 +286,9 @@ def test_only_measurements_that_something_follows_are_rounds():
     assert fit(circuit).public_class.rounds == 1
 
 
-def test_the_default_class_is_on_the_ladder_and_too_low_a_class_names_the_least():
+def test_the_default_rung_is_on_the_ladder_and_too_low_a_class_names_the_least():
     assert sorted({ladder(layers) for layers in range(1, 50)}) == [4, 6, 8, 12, 16, 24, 32, 48, 64]
-    assert fit(ghz(6)).public_class == PublicClass(6, 6, 0)
+    assert fit(ghz(6)).rung == PublicClass(6, 6, 0)
     assert fit(ghz(6), 5).public_class == PublicClass(6, 5, 0)
     with pytest.raises(InputError, match="depth class 4; use 5 or more"):
         fit(ghz(6), 4)

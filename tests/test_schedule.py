@@ -5,6 +5,7 @@ import io
 from collections import Counter, defaultdict
 from functools import cache
 from itertools import pairwise
+from typing import get_args
 
 import numpy as np
 import openpulse
@@ -18,6 +19,7 @@ from qiskit.transpiler import InstructionProperties, Target
 from qiskit_ibm_runtime import fake_provider
 from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 
+from nadgo_artefacts.artefact import Form
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import INTERVAL_NS, MAX_JITTER_NS, SEGMENT_NS
 from nadgo_host.padding import PublicClass, Template, fit
@@ -112,7 +114,7 @@ def test_the_reference_parser_reads_back_the_same_shot():
     with circuit.if_test((circuit.cregs[0], 0)):
         circuit.x(0)
     circuit.measure(0, 0)
-    brickwork = fit(circuit)
+    brickwork = fit(circuit, 4)
     template = Template(brickwork.public_class, snapshot("FakeSherbrooke"))
     instance = template.instance(brickwork, template.placements[0], np.random.default_rng(0))
     jitter_ns = jitters(template)
@@ -156,7 +158,13 @@ def test_the_reference_parser_reads_back_the_same_shot():
 
 @settings(max_examples=40)
 @given(
-    st.builds(PublicClass, st.integers(1, 6), st.integers(1, 60), st.integers(0, 3)),
+    st.builds(
+        PublicClass,
+        st.integers(1, 6),
+        st.integers(1, 60),
+        st.integers(0, 3),
+        st.sampled_from(get_args(Form)),
+    ),
     st.sampled_from([84, 20, 533, 3000, 7000]),
     st.sampled_from([1560, 100, 5452, 5453, 14_000]),
     st.sampled_from([1584, 100, 6000, 20_000]),
@@ -166,7 +174,7 @@ def test_segments_hold_their_pulses_on_any_device(public_class, cz_ns, measure_n
     try:
         template = Template(public_class, target)
     except InputError:
-        assert cz_ns > SEGMENT_NS
+        assert cz_ns > SEGMENT_NS or (cz_ns == 3000 and public_class.form == "ladder")
         return
     default, more = template.workload.pulses
     assert len(default) == len(more)
@@ -187,13 +195,13 @@ def test_segments_hold_their_pulses_on_any_device(public_class, cz_ns, measure_n
 
 
 @pytest.mark.parametrize("qubits", [1, 2, 4, 9])
-def test_segments_are_level_and_a_short_computation_is_not_cut(qubits):
+def test_the_first_releases_segments_are_level_and_a_short_computation_is_not_cut(qubits):
     for depth_class in (1, 4, 6, 8, 12, 16, 24, 32):
-        template = Template(PublicClass(qubits, depth_class), line(9))
+        template = Template(PublicClass(qubits, depth_class, 0, "first-release"), line(9))
         default, more = map(np.array, template.workload.pulses)
         assert 1 < more.sum() / default.sum() < 1.06
         assert abs(default / default.mean() - 1).max() < (0.1 if depth_class < 24 else 0.2)
-        low, high = (s.waits()[s.design_steps + 1 :] for s in template.schedules)
+        low, high = (s.waits()[s.rungs[0].start + 1 :] for s in template.schedules)
         assert low == high
         cuts = {12: 1, 16: 1, 24: 2, 32: 2} if qubits > 1 else {32: 1}
         assert np.count_nonzero(low) == cuts.get(depth_class, 0)

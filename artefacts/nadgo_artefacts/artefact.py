@@ -31,7 +31,7 @@ Score = Annotated[int, Field(ge=-(2**15), lt=2**15)]
 Offset = Annotated[int, Field(ge=-(2**15), lt=2**15)]
 Limit = Annotated[int, Field(ge=1, le=fixed.CUSUM_MAX)]
 Form = Literal["ladder", "rung", "first-release"]
-"""A template: every rung up to a ceiling, one rung, or one rung with a design block in each shot."""
+"""A template: every rung up to a ceiling, one rung, or one with a design block in every shot."""
 Unit = Literal["W", "A", "V", ""]
 PER_CODEWORD = Field(min_length=CODEWORDS, max_length=CODEWORDS)
 PER_FEATURE = Field(min_length=len(FEATURES), max_length=len(FEATURES))

@@ -20,7 +20,7 @@ from .output import emit, json_option, progress_bars, say, table
 if TYPE_CHECKING:
     from nadgo_artefacts.artefact import Artefact
 
-DEFAULT_QUBITS = (4,)
+DEFAULT_SIZE = (4,)
 
 
 @click.command()
@@ -31,13 +31,13 @@ DEFAULT_QUBITS = (4,)
     "--depth-class",
     type=int,
     multiple=True,
-    help="Its brick layers, for jobs that name their depth class. May be repeated.",
+    help="Its brick layers, which are then public: 4 by default. May be repeated.",
 )
 @click.option(
     "--depth-ceiling",
     type=int,
     multiple=True,
-    help="Its ceiling, for jobs that hide their depth: 16 if no depth is given. May be repeated.",
+    help="Or its ceiling, for jobs that hide their depth. 16 is theirs. May be repeated.",
 )
 @click.option("--rounds", type=int, default=0, show_default=True, help="Its mid-circuit rounds.")
 @click.option("--intervals", type=int, help="By default a million, or the whole of a trace.")
@@ -122,17 +122,19 @@ def calibrate(
 
     workloads: list[Workload | None] = [method.aligning.workload if method.aligning else None]
     if not trace or qubits or depth_class or depth_ceiling or rounds:
-        from nadgo_host.padding.public_class import CEILINGS, PublicClass
+        from nadgo_host.padding.public_class import PublicClass
 
         from ..tiles import Tiles
 
         tiles = Tiles(config, characterise=not (no_characterise or align))
         if not align:
-            widths = qubits or DEFAULT_QUBITS
-            ceilings = depth_ceiling or (() if depth_class else CEILINGS[:1])
+            widths = qubits or DEFAULT_SIZE
+            if not (depth_class or depth_ceiling):
+                say("Jobs under this artefact show their depth. --depth-ceiling 16 hides it.")
+                depth_class = DEFAULT_SIZE
             classes = [
                 *(PublicClass(*size, rounds) for size in product(widths, depth_class)),
-                *(PublicClass(*size, rounds, "ladder") for size in product(widths, ceilings)),
+                *(PublicClass(*size, rounds, "ladder") for size in product(widths, depth_ceiling)),
             ]
             workloads = [tiles.workload(each) for each in dict.fromkeys(classes)]
     if trace and len(workloads) > 1:

@@ -84,7 +84,7 @@ def _prelude(cutter: Cutter, batches: Sequence[int], design: Iterator[Step], lea
 
 
 def _matched(cutter: Cutter, batch: int, steps: Sequence[Step]) -> tuple[int, list[Step]]:
-    """The most of `steps` that fit a segment of `batch` pulses, and the fillers that complete it."""
+    """How many of `steps` fit a segment of `batch` pulses, and the fillers that complete it."""
     qubits, slot = cutter.qubits, PULSES_PER_SLOT * cutter.qubits
     pulses = [0, *accumulate(step.pulses(qubits) for step in steps)]
     for count in reversed(range(len(pulses))):
