@@ -1,20 +1,33 @@
 """The sequencer in NumPy: the gateware's pulses, phases and cycles, for many shots at once."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .program import PLACES, Program, Section, Tail, Words
 from .timing import CLOSING_CYCLES, CYCLE_NS, OPENING_CYCLES
 from .train import PHASE_BITS, PulseKind, Respond, Train, gate_line
 
+IN_PRELUDE = -1
 _PHASE_MASK = (1 << PHASE_BITS) - 1
-_TAIL_KINDS = (PulseKind.MEASURE, PulseKind.CZ, PulseKind.MEASURE, PulseKind.RESET)
+_TAIL_KINDS = (PulseKind.MEASURE, PulseKind.CZ, PulseKind.MEASURE, PulseKind.RESET, PulseKind.SX)
+
+
+class Dispatched(NamedTuple):
+    """One entry for each dispatch."""
+
+    shot: NDArray[np.int64]
+    """The number of its shot since the load, or `IN_PRELUDE`."""
+    segment: NDArray[np.int64]
+    """Counted through the prelude and then the shot."""
+    pulses: NDArray[np.int64]
+    cycles: NDArray[np.int64]
+    """How long it holds the strobe high."""
 
 
 class GateCycles(NamedTuple):
@@ -39,9 +52,27 @@ class _Pulses:
     change: NDArray[np.int64]
     """The last frame change before each pulse, counted from the start of the run."""
 
+    def train(
+        self, origin_ns: NDArray[np.int64], variant: NDArray[np.int64], phase: Words
+    ) -> Train:
+        return Train(
+            kind=self.kind,
+            position=self.position,
+            duration_ns=self.duration_ns,
+            segment=self.segment,
+            offset_ns=self.offset_ns,
+            origin_ns=origin_ns,
+            variant=variant,
+            phase=phase,
+            played=np.ones(phase.shape, np.bool_),
+        )
+
 
 class SequencerModel:
-    """Plays a program as the gateware does, from its words alone."""
+    """Plays a program as the gateware does, from its words alone.
+
+    Dispatches are numbered from 0 at the load. Those of preludes count, and idle ones do not.
+    """
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -49,19 +80,34 @@ class SequencerModel:
         starts_ns, ends_ns = program.spans_ns()
         self._starts_ns = starts_ns + OPENING_CYCLES * CYCLE_NS
         ends = program.ends_segment
-        self._segment: NDArray[np.int64] = np.cumsum(ends) - ends
+        self.prelude_segments = ahead = int(ends[: program.header.prelude_steps].sum())
+        self._segment: NDArray[np.int64] = np.cumsum(ends) - ends - ahead
         self._firsts = np.concatenate([[0], np.flatnonzero(ends) + 1])
 
         per_step = 2 * program.qubits + self._masks.sum(axis=1)
-        self.pulses: NDArray[np.int64] = np.add.reduceat(per_step, self._firsts[:-1])
-        """The pulses in each segment."""
-        self.cycles: NDArray[np.int64] = OPENING_CYCLES + ends_ns[ends] // CYCLE_NS + CLOSING_CYCLES
-        """The cycles for which each segment holds the strobe high."""
+        self._all_pulses = np.add.reduceat(per_step, self._firsts[:-1])
+        self._all_cycles = OPENING_CYCLES + ends_ns[ends] // CYCLE_NS + CLOSING_CYCLES
+        self.pulses: NDArray[np.int64] = self._all_pulses[ahead:]
+        """The pulses in each segment of the shot."""
+        self.cycles: NDArray[np.int64] = self._all_cycles[ahead:]
+        """The cycles for which each segment of the shot holds the strobe high."""
 
-    def gate_cycles(self, segment: int) -> GateCycles:
-        """When each pulse of a segment holds its gate line high."""
-        if not 0 <= segment < len(self.cycles):
-            raise IndexError(f"segment {segment} of a program of {len(self.cycles)}")
+    def dispatched(self, dispatches: ArrayLike) -> Dispatched:
+        """What each of these dispatches plays."""
+        ahead, segments = self.prelude_segments, len(self.cycles)
+        since = np.asarray(dispatches, np.int64)
+        repeats = np.zeros_like(since)
+        if every := self.program.header.design_every:
+            repeats, since = np.divmod(since, ahead + every * segments)
+        shot, within = np.divmod(since - ahead, segments)
+        real = shot >= 0
+        segment = np.where(real, ahead + within, since)
+        shot = np.where(real, repeats * every + shot, IN_PRELUDE)
+        return Dispatched(shot, segment, self._all_pulses[segment], self._all_cycles[segment])
+
+    def gate_cycles(self, dispatch: int) -> GateCycles:
+        """When each pulse of a dispatch holds its gate line high."""
+        segment = int(self.dispatched(dispatch).segment)
         pulses = self._pulses(slice(*self._firsts[segment : segment + 2]))
         return GateCycles(
             gate_line(pulses.kind, pulses.position),
@@ -69,48 +115,71 @@ class SequencerModel:
             (pulses.offset_ns + pulses.duration_ns) // CYCLE_NS - 1,
         )
 
+    def prelude(self, origin_ns: NDArray[np.int64]) -> Train:
+        """The pulses of a prelude whose strobes rise at `origin_ns[segment]`."""
+        if not self.prelude_segments or origin_ns.shape != (self.prelude_segments,):
+            raise ValueError(f"{origin_ns.shape} origins for {self.prelude_segments} segments")
+        steps, cleared = slice(0, self.program.header.prelude_steps), self._cleared()
+        pulses = self._pulses(steps)
+        pulses = replace(pulses, segment=pulses.segment + self.prelude_segments)
+        phase, variant, _ = self._phases(steps, pulses, *cleared)
+        return pulses.train(origin_ns[None], variant, phase)
+
     def play(self, origin_ns: NDArray[np.int64], respond: Respond) -> Counter[int]:
         """Play shots whose strobes rise at `origin_ns[shot, segment]`; count their raw registers.
 
-        `respond` is called once for each readout step, with the pulses that lead up to it.
+        `respond` is called once for each readout step, with the pulses of the shot that lead up
+        to it. No shot depends on a prelude, so preludes are left out.
         """
         if origin_ns.ndim != 2 or origin_ns.shape[1] != len(self.cycles):
             raise ValueError(f"origins of shape {origin_ns.shape} for {len(self.cycles)} segments")
         if not len(origin_ns):
             return Counter()
-        qubits, rounds = self.program.qubits, self.program.header.rounds
-        # Shots that have read the same outcomes so far form a group, which has one state.
+        qubits, header = self.program.qubits, self.program.header
+        rounds, deciding = header.rounds, self._deciding_rungs
+        bits = np.zeros((len(origin_ns), header.rungs, qubits + rounds), np.bool_)
+        # Shots form a group, which has one state, until an outcome that can change a phase differs.
         group = np.zeros(len(origin_ns), np.int64)
-        outcomes = np.zeros((1, rounds), np.bool_)
-        accumulators = np.zeros((1, qubits), np.uint32)
+        outcomes, accumulators = self._cleared()
         for index, (steps, pulses) in enumerate(self._stages):
+            rung, stage = divmod(index, rounds + 1)
             phase, variant, accumulators = self._phases(steps, pulses, outcomes, accumulators)
-            train = Train(
-                kind=pulses.kind,
-                position=pulses.position,
-                duration_ns=pulses.duration_ns,
-                segment=pulses.segment,
-                offset_ns=pulses.offset_ns,
-                origin_ns=origin_ns,
-                variant=variant[group],
-                phase=phase,
-                played=np.ones(phase.shape, np.bool_),
-            )
-            read = respond(train)[:, :qubits] & self._masks[steps.stop - 1]
-            if index < rounds:
-                split, group = np.unique(2 * group + read.any(axis=1), return_inverse=True)
+            read = respond(pulses.train(origin_ns, variant[group], phase))
+            read = read[:, :qubits] & self._masks[steps.stop - 1]
+            if stage == rounds:
+                bits[:, rung, :qubits] = read
+                firsts, merged = _distinct(accumulators)
+                group, accumulators = merged[group], accumulators[firsts]
+                outcomes = np.zeros((len(firsts), rounds), np.bool_)
+                continue
+            bits[:, rung, qubits + stage] = outcome = read.any(axis=1)
+            if rung in deciding:
+                split, group = np.unique(2 * group + outcome, return_inverse=True)
                 outcomes, accumulators = outcomes[split >> 1], accumulators[split >> 1]
-                outcomes[:, index] = split & 1
+                outcomes[:, stage] = split & 1
 
-        raw = np.packbits(np.hstack([read, outcomes[group]]), axis=1, bitorder="little")
+        raw = np.packbits(bits.reshape(len(bits), -1), axis=1, bitorder="little")
         firsts, which = _distinct(raw)
         values = (int.from_bytes(row.tobytes(), "little") for row in raw[firsts])
         return Counter(dict(zip(values, np.bincount(which).tolist(), strict=True)))
 
+    def _cleared(self) -> tuple[NDArray[np.bool_], Words]:
+        """The outcomes and the accumulators of one group, after a rewind."""
+        header = self.program.header
+        return np.zeros((1, header.rounds), np.bool_), np.zeros((1, header.qubits), np.uint32)
+
+    @cached_property
+    def _deciding_rungs(self) -> set[int]:
+        """The rungs in which an outcome can change a phase."""
+        readouts = self._tails == Tail.READOUT
+        rung = (np.cumsum(readouts) - readouts)[self.program.header.plain_steps :]
+        return set(rung[self.program.section(Section.SHIFTS).any(axis=(1, 2))].tolist())
+
     @cached_property
     def _stages(self) -> list[tuple[slice, _Pulses]]:
         reads = np.flatnonzero((self._tails == Tail.ROUND) | (self._tails == Tail.READOUT))
-        stages = [slice(*ends) for ends in pairwise([0, *(reads + 1).tolist()])]
+        first = self.program.header.prelude_steps
+        stages = [slice(*ends) for ends in pairwise([first, *(reads + 1).tolist()])]
         return [(steps, self._pulses(steps)) for steps in stages]
 
     def _pulses(self, steps: slice) -> _Pulses:

@@ -1,4 +1,4 @@
-"""The sequencer's program: one shot as 32-bit words. docs/sequencer.md specifies the format."""
+"""The sequencer's program: a prelude and a shot, as 32-bit words. See docs/sequencer.md."""
 
 import math
 from collections import Counter
@@ -25,9 +25,10 @@ PLACES = 3
 CONDITION_BITS = 10
 """The most outcomes that one condition reads."""
 SELECTORS_PER_WORD = 4
+DESIGN_EVERY_BITS = 16
 
-ENDS_SEGMENT_BIT = 2
-LEAD_SHIFT = 3
+ENDS_SEGMENT_BIT = 3
+LEAD_SHIFT = 4
 """A control word holds a `Tail` in its lowest bits, then that flag, then the lead in ns."""
 
 SECTION_SHIFT, POSITION_SHIFT, ROW_SHIFT = 29, 23, 5
@@ -35,14 +36,16 @@ SECTION_SHIFT, POSITION_SHIFT, ROW_SHIFT = 29, 23, 5
 
 
 class Tail(IntEnum):
-    """What a step plays after its slot. All but ROUND have the value of their `PulseKind`."""
+    """What a step plays after its slot."""
 
     ROUND = 0
     """A mid-circuit readout of one position, and the wait for its outcome."""
     CZ = 1
     READOUT = 2
-    """The shot's last readout."""
+    """The readout that ends a rung."""
     RESET = 3
+    TURN = 4
+    """A third SX."""
 
 
 class Section(IntEnum):
@@ -64,9 +67,15 @@ class Header(NamedTuple):
     version: int
     qubits: int
     steps: int
+    """The prelude's, and then the shot's."""
+    prelude_steps: int
+    design_every: int
+    """The prelude plays after a load, and again after every this many shots unless this is 0."""
     plain_steps: int
     """The steps before the first that has conditions."""
+    rungs: int
     rounds: int
+    """In each rung."""
     condition_bits: int
     sx_ns: int
     cz_ns: int
@@ -77,6 +86,11 @@ class Header(NamedTuple):
     @property
     def conditional_steps(self) -> int:
         return self.steps - self.plain_steps
+
+    @property
+    def readouts(self) -> int:
+        """The results that one shot gives."""
+        return self.rungs * (self.rounds + 1)
 
     def shape(self, section: Section) -> tuple[int, int, int]:
         """A section's rows, the positions in each row, and the words for each position."""
@@ -113,7 +127,7 @@ def table_words(condition_bits: int) -> int:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Program:
-    """One shot. Its phases and conditions are secret; its length and layout are public."""
+    """A prelude and a shot. Phases and conditions are secret; length and layout are public."""
 
     qubits: int
     words: Words
@@ -142,7 +156,7 @@ class Program:
         return self.words[start : start + math.prod(shape)].reshape(shape)
 
     def phase_index(self, step: int, position: int, place: int) -> int:
-        """Where in `words` a frame change is. `step` counts from the start of the shot."""
+        """Where in `words` a frame change is. `step` counts from the start of the prelude."""
         within = np.ravel_multi_index((step, position, place), self.header.shape(Section.PHASES))
         return self.header.start(Section.PHASES) + int(within)
 
@@ -157,14 +171,19 @@ class Program:
 
     def raw_register(self, results: NDArray[np.uint64] | list[int]) -> int:
         """A shot's raw register, from the `outcomes` of each of its results in order."""
-        if len(results) != self.header.rounds + 1:
-            raise ValueError(f"{len(results)} results for {self.header.rounds + 1} readouts")
-        *rounds, last = map(int, results)
-        return last | sum(bool(read) << (self.qubits + k) for k, read in enumerate(rounds))
+        qubits, rounds = self.qubits, self.header.rounds
+        if len(results) != self.header.readouts:
+            raise ValueError(f"{len(results)} results for {self.header.readouts} readouts")
+        raw = 0
+        for index, read in enumerate(map(int, results)):
+            rung, stage = divmod(index, rounds + 1)
+            bits = read if stage == rounds else bool(read) << qubits + stage
+            raw |= bits << rung * (qubits + rounds)
+        return raw
 
     def counts(self, results: NDArray[np.uint64]) -> Counter[int]:
         """The raw registers of many whole shots, from their results in order."""
-        shots = Counter(map(tuple, results.reshape(-1, self.header.rounds + 1).tolist()))
+        shots = Counter(map(tuple, results.reshape(-1, self.header.readouts).tolist()))
         return Counter({self.raw_register(list(shot)): count for shot, count in shots.items()})
 
     @property
@@ -182,6 +201,12 @@ class Program:
         return self._controls >> LEAD_SHIFT
 
     @property
+    def rounds_read(self) -> NDArray[np.int64]:
+        """For each step, the rounds of its rung that earlier steps have read."""
+        rounds, readouts = self.tails == Tail.ROUND, self.tails == Tail.READOUT
+        return np.cumsum(rounds) - rounds - self.header.rounds * (np.cumsum(readouts) - readouts)
+
+    @property
     def masks(self) -> NDArray[np.bool_]:
         """`[step, position]`: where each tail plays. It is padded to whole words."""
         octets = self.section(Section.MASKS)[:, 0].astype("<u4").view(np.uint8)
@@ -197,7 +222,9 @@ class Program:
         """When each step starts and ends, from where its segment would start with no lead."""
         header, ends_segment = self.header, self.ends_segment
         round_ns = header.measure_ns + header.feed_forward_ns
-        tails_ns = np.array([round_ns, header.cz_ns, header.measure_ns, header.reset_ns])
+        tails_ns = np.array(
+            [round_ns, header.cz_ns, header.measure_ns, header.reset_ns, header.sx_ns]
+        )
         lengths_ns = 2 * header.sx_ns + tails_ns[self.tails]
         ends_ns = np.cumsum(self.leads_ns + lengths_ns)
         ends_ns[1:] -= np.maximum.accumulate(ends_ns * ends_segment)[:-1]
@@ -208,7 +235,7 @@ class Program:
         return self.section(Section.CONTROLS).ravel().astype(np.int64)
 
 
-_LIMITS = {"qubits": 64, "steps": 1 << 15, "conditional_steps": 1 << 15, "rounds": 256}
+_LIMITS = {"qubits": 64, "steps": 1 << 16, "conditional_steps": 1 << 15, "rounds": 256}
 
 
 @dataclass(frozen=True)
@@ -217,10 +244,11 @@ class Capacity:
 
     qubits: int
     steps: int
-    """In the whole shot."""
+    """In the prelude and the shot together."""
     conditional_steps: int
-    """In the computation, if it has any mid-circuit round."""
+    """In the shot after its first reset, if it has any mid-circuit round."""
     rounds: int
+    """In each rung."""
 
     def __post_init__(self) -> None:
         for name, most in _LIMITS.items():
@@ -254,11 +282,12 @@ class Capacity:
         ]
 
 
-_LONGEST_COMPUTATION = 3 * 4096 + 256 + 1
-"""Three steps for each layer of the deepest class, one for each round, and the last readout."""
-REFERENCE = Capacity(qubits=8, steps=1 << 14, conditional_steps=_LONGEST_COMPUTATION, rounds=256)
+_MOST_RUNGS = 32
+_LONGEST_SHOT = 3 * 4096 + 256 + 1 + _MOST_RUNGS
+"""The steps of the deepest rung, which a whole ladder may not exceed, and a reset for each rung."""
+REFERENCE = Capacity(qubits=8, steps=1 << 15, conditional_steps=_LONGEST_SHOT, rounds=256)
 """The gateware in the twin. It holds every class of up to 8 qubits."""
-LARGEST = Capacity(qubits=64, steps=1 << 15, conditional_steps=_LONGEST_COMPUTATION, rounds=256)
+LARGEST = Capacity(qubits=64, steps=1 << 16, conditional_steps=_LONGEST_SHOT, rounds=256)
 """The model. It holds every class."""
 
 
@@ -280,8 +309,11 @@ def _checked_header(words: Words) -> Header:
     for name, least, most in (
         ("qubits", 1, _LIMITS["qubits"]),
         ("steps", 1, _LIMITS["steps"]),
+        ("prelude_steps", 0, header.steps - 1),
+        ("design_every", 0, (1 << DESIGN_EVERY_BITS) - 1 if header.prelude_steps else 0),
+        ("rungs", 1, _MOST_RUNGS),
         ("rounds", 0, _LIMITS["rounds"]),
-        ("plain_steps", 0 if header.rounds else header.steps, header.steps),
+        ("plain_steps", header.prelude_steps if header.rounds else header.steps, header.steps),
         ("condition_bits", bits, bits),
         ("sx_ns", MIN_PULSE_NS, SEGMENT_NS),
         ("cz_ns", MIN_PULSE_NS if header.qubits > 1 or header.cz_ns else 0, SEGMENT_NS),
@@ -298,11 +330,21 @@ def _checked_header(words: Words) -> Header:
 def _check_steps(program: Program) -> None:
     header, tails, masks, ends = program.header, program.tails, program.masks, program.ends_segment
     rounds, edges = tails == Tail.ROUND, masks[tails == Tail.CZ]
+    _require(tails.max() <= max(Tail), "a step has an unknown tail")
     _require(
-        np.flatnonzero(tails == Tail.READOUT).tolist() == [header.steps - 1] and ends[-1],
-        "the last step, and no other, must be the last readout, and must end a segment",
+        tails[-1] == Tail.READOUT and ends[-1],
+        "the last step must be a final readout, and must end a segment",
     )
-    _require(rounds.sum() == header.rounds, f"its steps do not hold {header.rounds} rounds")
+    reads, prelude = rounds | (tails == Tail.READOUT), header.prelude_steps
+    _require(
+        tails[reads].tolist() == ([Tail.ROUND] * header.rounds + [Tail.READOUT]) * header.rungs,
+        f"its steps do not hold {header.rungs} rungs of {header.rounds} rounds",
+    )
+    _require(not reads[:prelude].any(), "its prelude has a readout")
+    _require(
+        ends[prelude - 1] and ends[:prelude].sum() % ends[prelude:].sum() == 0,
+        "its prelude does not have the segments of a whole number of shots",
+    )
     _require((masks[rounds].sum(axis=1) == 1).all(), "a round does not read exactly one position")
     _require(
         not masks[:, header.qubits :].any() and not edges[:, header.qubits - 1].any(),
@@ -311,7 +353,7 @@ def _check_steps(program: Program) -> None:
     _require(not (edges[:, 1:] & edges[:, :-1]).any(), "two entanglers share a position")
     _require(not program.leads_ns[1:][~ends[:-1]].any(), "a lead is inside a segment")
     _require(program.spans_ns()[1].max() <= SEGMENT_NS, f"a segment is over {SEGMENT_NS} ns")
-    read = (np.cumsum(rounds) - rounds)[header.plain_steps :]
+    read = program.rounds_read[header.plain_steps :]
     _require(
         (program.selectors.max(axis=(1, 2), initial=0) < np.maximum(read, 1)).all(),
         "a condition selects a round that is still to come",

@@ -18,6 +18,7 @@ from nadgo_artefacts.parameters import SEGMENT_NS
 
 from ..verilog import verilog_file
 from .program import (
+    DESIGN_EVERY_BITS,
     ENDS_SEGMENT_BIT,
     LEAD_SHIFT,
     PLACES,
@@ -66,10 +67,11 @@ class Sequencer(wiring.Component):
     trigger : In(1)
         High for one cycle to ask for a segment. Up to `KEPT_TRIGGERS` can wait.
     starts_shot : In(1)
-        With `trigger`: rewind the program, and clear the accumulators and the outcomes.
+        With `trigger`: clear the accumulators and the outcomes, and start the prelude if it is due
+        or else the shot. It has no effect while a prelude is unfinished.
     idle : In(1)
-        With `trigger`: play an empty segment and do not advance. Every trigger does this between
-        the end of a shot, or a load, and the next `starts_shot`.
+        With `trigger`: play an empty segment and change nothing, whatever `starts_shot` is. Every
+        trigger does this between a load, or the end of a prelude or a shot, and `starts_shot`.
     strobe : Out(1)
         High for the whole of each segment.
     gates : Out(3 * qubits)
@@ -132,7 +134,7 @@ class Sequencer(wiring.Component):
             m.d.sync += write.addr.eq(write.addr + 1)
 
         event, result = read.data, self.results.payload
-        reading = Signal()
+        reading, ends_rung = Signal(), Signal()
         m.d.sync += self.results.valid.eq(read.en & reading)
         with m.If(read.en):
             m.d.sync += [
@@ -140,6 +142,7 @@ class Sequencer(wiring.Component):
                 self.gates.eq(0),
                 result.outcomes.eq(self.outcomes & event.mask),
                 result.last.eq(event.last),
+                ends_rung.eq(event.ends_rung),
             ]
         with m.If(happened[AHEAD - 1]):
             drives = Cat(Cat(bit, Const(0, 2)) for bit in event.mask)
@@ -150,7 +153,7 @@ class Sequencer(wiring.Component):
                 self.fine_ns.eq(event.fine_ns),
                 reading.eq(event.kind == PulseKind.MEASURE),
             ]
-        return self.results.valid & ~result.last, result.outcomes.any()
+        return self.results.valid & ~ends_rung, result.outcomes.any()
 
     def _look_up_conditions(
         self, m: Module, loader: "_Loader", keeper: "_Timekeeper", outcome: tuple[Value, Value]
@@ -173,14 +176,15 @@ class Sequencer(wiring.Component):
         m.submodules.history = history = Memory(
             shape=1, depth=max(2, capacity.rounds), init=[], attrs={"ram_style": "logic"}
         )
-        # A program selects only rounds that this shot has read, or round 0. So clearing that one
-        # clears them all.
+        # A program selects only rounds that this rung has read, or round 0. So clearing that one
+        # clears them all. A rung's last step has read its outcomes by the time its tail starts.
         record = history.write_port()
-        rounds_read = _count(m, "rounds_read", capacity.rounds, outcome[0], rewinds)
+        forgets = rewinds | _Past(m, "ended_rung", keeper.happens & keeper.event.ends_rung)[1]
+        rounds_read = _count(m, "rounds_read", capacity.rounds, outcome[0], forgets)
         m.d.comb += [
-            record.en.eq(outcome[0] | rewinds),
-            record.addr.eq(Mux(rewinds, 0, rounds_read)),
-            record.data.eq(outcome[1] & ~rewinds),
+            record.en.eq(outcome[0] | forgets),
+            record.addr.eq(Mux(forgets, 0, rounds_read)),
+            record.data.eq(outcome[1] & ~forgets),
         ]
 
         word_bits = exact_log2(table_words(capacity.condition_bits))
@@ -231,8 +235,11 @@ class Sequencer(wiring.Component):
         changes = _Past(m, "changes", keeper.turns | _Past(m, "turned", keeper.turns_again)[1])
         reads, adds = changes[AHEAD - 2], changes[AHEAD - 1]
         shifts = reads & choosing
-        phase_address = _count(m, "phase_address", PLACES * capacity.steps, reads, rewinds)
-        shift_address = _count(m, "shift_address", PLACES * capacity.steps, shifts, rewinds)
+        first = Mux(keeper.in_prelude, 0, loader.prelude_phases)
+        phase_address = _count(m, "phase_address", PLACES * capacity.steps, reads, rewinds, first)
+        shift_address = _count(
+            m, "shift_address", PLACES * capacity.conditional_steps, shifts, rewinds
+        )
         accumulators = []
         for position, held in enumerate(holds):
             phase, shift = (
@@ -268,10 +275,12 @@ class _Past:
         return self._before[cycles - 1] if cycles else self._now
 
 
-def _count(m: Module, name: str, limit: int, advance: Value, clear: Value) -> Signal:
-    """How often `advance` has been high since `clear` was."""
+def _count(
+    m: Module, name: str, limit: int, advance: Value, clear: Value, first: Value | int = 0
+) -> Signal:
+    """`first`, plus how often `advance` has been high since `clear` was."""
     count = Signal(range(max(2, limit)), name=name, reset_less=True)
-    m.d.sync += count.eq(Mux(clear, 0, count + advance))
+    m.d.sync += count.eq(Mux(clear, first, count + advance))
     return count
 
 
@@ -300,7 +309,12 @@ class _Loader:
 
         self.positions = ones("qubits", capacity.qubits)
         self.condition_mask = ones("condition_bits", capacity.condition_bits)
-        self.plain_steps = field("plain_steps", capacity.steps.bit_length())
+        step_bits = capacity.steps.bit_length()
+        self.steps = field("steps", step_bits)
+        self.prelude_steps = field("prelude_steps", step_bits)
+        self.prelude_phases = (self.prelude_steps << 1) + self.prelude_steps
+        self.design_every = field("design_every", DESIGN_EVERY_BITS)
+        self.plain_steps = field("plain_steps", step_bits)
         self.sx_ns = field("sx_ns", _TIME_BITS)
         self.cz_ns = field("cz_ns", _TIME_BITS)
         self.measure_ns = field("measure_ns", _TIME_BITS)
@@ -345,19 +359,34 @@ class _Timekeeper:
             for word in range(mask_words(capacity.qubits))
         )
 
-        layout = {"kind": 2, "fine_ns": range(CYCLE_NS), "mask": capacity.qubits, "last": 1}
-        self.event = event = Signal(data.StructLayout(layout))
+        layout = {"kind": 2, "fine_ns": range(CYCLE_NS), "mask": capacity.qubits}
+        self.event = event = Signal(data.StructLayout(layout | {"ends_rung": 1, "last": 1}))
         self.playing, self.happens = Signal(name="playing"), Signal(name="happens")
         # From the start of this cycle to the next event.
         due_ns = Signal(_TIME_BITS, reset_less=True)
         length_ns = Signal(_TIME_BITS)
-        in_shot = Signal()
+        # Whether a prelude or a shot is unfinished, and whether this step is the last of it.
+        running, last = Signal(), Signal(reset_less=True)
+        m.d.sync += last.eq((step + 1 == loader.prelude_steps) | (step + 1 == loader.steps))
+        self.in_prelude, prelude_due = Signal(name="in_prelude"), Signal()
+        shots_left = Signal(DESIGN_EVERY_BITS)
+        starts = triggers.r_en & triggers.r_rdy & starts_shot & ~idle & ~self.in_prelude
+        with m.If(starts):
+            m.d.sync += running.eq(loader.positions[0])
+            with m.If(prelude_due & loader.prelude_steps.any()):
+                m.d.sync += step.eq(0), self.in_prelude.eq(1)
+                m.d.sync += prelude_due.eq(0), shots_left.eq(loader.design_every)
+            with m.Else():
+                m.d.sync += step.eq(loader.prelude_steps), prelude_due.eq(shots_left == 1)
+                m.d.sync += shots_left.eq(shots_left - shots_left.any())
         empty = Signal(reset_less=True)
         m.d.comb += self.happens.eq(self.playing & (due_ns < CYCLE_NS)), event.fine_ns.eq(due_ns)
         m.d.sync += due_ns.eq(due_ns - CYCLE_NS + Mux(self.happens, length_ns, 0))
 
         def end_step() -> None:
             m.d.sync += step.eq(step + 1)
+            with m.If(last):
+                m.d.sync += running.eq(0), self.in_prelude.eq(0)
             with m.If(ends_segment):
                 m.next = "end"
             with m.Else():
@@ -368,8 +397,6 @@ class _Timekeeper:
                 m.d.comb += triggers.r_en.eq(1)
                 with m.If(triggers.r_rdy):
                     m.d.sync += empty.eq(idle)
-                    with m.If(starts_shot):
-                        m.d.sync += step.eq(0), in_shot.eq(loader.positions[0])
                     m.next = "resting"
             with m.State("resting"):
                 m.next = "fetching"
@@ -377,7 +404,7 @@ class _Timekeeper:
                 m.next = "opening"
             with m.State("opening"):
                 m.d.sync += self.playing.eq(1)
-                with m.If(empty | ~in_shot):
+                with m.If(empty | ~running):
                     m.d.sync += due_ns.eq((IDLE_CYCLES - 1) * CYCLE_NS)
                     m.next = "end"
                 with m.Else():
@@ -395,17 +422,23 @@ class _Timekeeper:
                 with m.Elif(self.happens):
                     m.next = "tail"
             with m.State("tail"):
-                other_ns = Mux(tail == Tail.RESET, loader.reset_ns, loader.measure_ns)
                 m.d.comb += [
-                    event.kind.eq(Mux(tail == Tail.ROUND, PulseKind.MEASURE, tail)),
                     event.mask.eq(mask),
-                    event.last.eq(tail == Tail.READOUT),
-                    length_ns.eq(Mux(tail == Tail.CZ, loader.cz_ns, other_ns)),
+                    event.ends_rung.eq(tail == Tail.READOUT),
+                    event.last.eq(last),
                 ]
+                with m.Switch(tail):
+                    for tails, kind, pulse_ns in (
+                        ([Tail.CZ], PulseKind.CZ, loader.cz_ns),
+                        ([Tail.ROUND, Tail.READOUT], PulseKind.MEASURE, loader.measure_ns),
+                        ([Tail.RESET], PulseKind.RESET, loader.reset_ns),
+                        ([Tail.TURN], PulseKind.SX, loader.sx_ns),
+                    ):
+                        with m.Case(*tails):
+                            m.d.comb += event.kind.eq(kind), length_ns.eq(pulse_ns)
                 with m.If(self.happens & (tail == Tail.ROUND)):
                     m.next = "feeding_forward"
                 with m.Elif(self.happens):
-                    m.d.sync += in_shot.eq(tail != Tail.READOUT)
                     end_step()
             with m.State("feeding_forward"):
                 m.d.comb += length_ns.eq(loader.feed_forward_ns)
@@ -415,11 +448,11 @@ class _Timekeeper:
                 m.d.sync += self.playing.eq(0)
                 m.next = "waiting"
         with m.If(loader.writes_header):
-            m.d.sync += in_shot.eq(0)
+            m.d.sync += running.eq(0), self.in_prelude.eq(0), prelude_due.eq(1)
 
         begins = self.happens & fsm.ongoing("first")
         self.begins_conditional = begins & (step >= loader.plain_steps)
         self.turns_again = self.happens & fsm.ongoing("second")
         self.turns = begins | self.turns_again
         # By then the last segment has left the pipeline, and the next has not entered it.
-        self.rewinds = _Past(m, "rewound", triggers.r_en & triggers.r_rdy & starts_shot)[AHEAD - 2]
+        self.rewinds = _Past(m, "rewound", starts)[AHEAD - 2]

@@ -1,7 +1,8 @@
-"""Turns one shot of an instance into a program for the reference sequencer."""
+"""Turns the prelude and the shot of an instance into a program for the reference sequencer."""
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,7 +36,7 @@ _ROUNDING_NS = 1e-6
 
 
 def assemble(instance: "Instance", level: int) -> Program:
-    """The whole shot at a level of design cover: design block, reset and computation.
+    """The prelude, if there is one, and the whole shot, at a level of leakage feedback.
 
     Raises `InputError` if the sequencer cannot play the instance's device.
     """
@@ -47,9 +48,13 @@ def assemble(instance: "Instance", level: int) -> Program:
     program = Program(header.qubits, np.zeros(header.words, np.uint32))
     program.words[: len(header)] = header
     _write_steps(program, schedule)
-    program.section(Section.PHASES)[:] = _phase_words(instance.shot_frames(level))
-    if instance.branches:
-        _write_branches(program, instance.branches)
+    shot, prelude = instance.shot(level=level), instance.prelude(level)
+    if schedule.prelude and len(schedule.prelude.segments) % len(schedule.segments):
+        raise _unplayable("its pulses are too long to fit the design block into a shot's segments")
+    played = prelude.then(shot) if prelude else shot
+    program.section(Section.PHASES)[:] = _phase_words(played.frames)
+    if played.branches:
+        _write_branches(program, played.branches)
     return Program.of(program.words)
 
 
@@ -65,7 +70,8 @@ def _whole_ns(timing: Timing, ticks: int, what: str) -> int:
 
 
 def _header(schedule: Schedule, qubits: int, rounds: int) -> Header:
-    timing, steps = schedule.timing, len(schedule.steps)
+    timing, ahead = schedule.timing, len(schedule.prelude.steps) if schedule.prelude else 0
+    steps = ahead + len(schedule.steps)
 
     def pulse_ns(ticks: int, name: str) -> int:
         time_ns = _whole_ns(timing, ticks, f"its {name}")
@@ -78,7 +84,10 @@ def _header(schedule: Schedule, qubits: int, rounds: int) -> Header:
         version=VERSION,
         qubits=qubits,
         steps=steps,
-        plain_steps=schedule.design_steps if rounds else steps,
+        prelude_steps=ahead,
+        design_every=schedule.design_every,
+        plain_steps=ahead + schedule.rungs[0].start if rounds else steps,
+        rungs=len(schedule.rungs),
         rounds=rounds,
         condition_bits=min(rounds, CONDITION_BITS),
         sx_ns=pulse_ns(timing.sx, "sx"),
@@ -101,16 +110,21 @@ def _write_steps(program: Program, schedule: Schedule) -> None:
             return tail, sum(1 << position for position, _ in step.measured)
         if step.resets:
             return Tail.RESET, (1 << program.qubits) - 1
+        if step.turned:
+            return Tail.TURN, sum(1 << position for position in step.turned)
         return Tail.CZ, sum(1 << edge for edge in step.edges)
 
-    tails, masks = zip(*map(encoded, schedule.steps), strict=True)
+    parts = [schedule.prelude, schedule] if schedule.prelude else [schedule]
+    tails, masks = zip(*map(encoded, chain(*(part.steps for part in parts))), strict=True)
     mask_words = program.section(Section.MASKS)[:, 0]
     mask_words[:] = np.array(masks, "<u8")[:, None].view("<u4")[:, : mask_words.shape[1]]
     controls = program.section(Section.CONTROLS)[:, 0, 0]
     controls[:] = tails
-    for segment in schedule.segments:
-        controls[segment.steps[0]] |= _whole_ns(timing, segment.lead, "a wait") << LEAD_SHIFT
-        controls[segment.steps[-1]] |= 1 << ENDS_SEGMENT_BIT
+    for part in parts:
+        for segment in part.segments:
+            controls[segment.steps[0]] |= _whole_ns(timing, segment.lead, "a wait") << LEAD_SHIFT
+            controls[segment.steps[-1]] |= 1 << ENDS_SEGMENT_BIT
+        controls = controls[len(part.steps) :]
 
 
 def _phase_words(angles: ArrayLike) -> Words:
@@ -121,25 +135,26 @@ def _phase_words(angles: ArrayLike) -> Words:
 
 def _write_branches(program: Program, branches: Sequence[Branch]) -> None:
     selectors, tables = program.section(Section.SELECTORS), program.section(Section.TABLES)
-    rounds_read = np.cumsum(program.tails[program.header.plain_steps :] == Tail.ROUND)
-    rounds_before = [0, *rounds_read.tolist()]
+    header, rounds_read = program.header, program.rounds_read.tolist()
 
     @cache
     def encoded(condition: Condition, read: int) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
         """The selectors and the table. Bits that are not yet read count as 0."""
         selected, known = np.zeros(4 * selectors.shape[2], np.uint8), 0
         for place, bit in enumerate(condition.bits):
-            if 0 <= bit - program.qubits < read:
-                selected[place] = bit - program.qubits
+            round_ = bit % (header.qubits + header.rounds) - header.qubits
+            if 0 <= round_ < read:
+                selected[place] = round_
                 known |= 1 << place
         truth = np.zeros(1 << len(condition.bits), np.bool_)
         truth[list(condition.values)] = True
         table = truth[np.arange(32 * tables.shape[2]) & known]
         return selected, np.packbits(table, bitorder="little")
 
-    slots = [branch.step for branch in branches], [branch.position for branch in branches]
+    rows = [branch.step - header.plain_steps for branch in branches]
+    slots = rows, [branch.position for branch in branches]
     selected, truths = zip(
-        *(encoded(branch.condition, rounds_before[branch.step]) for branch in branches), strict=True
+        *(encoded(branch.condition, rounds_read[branch.step]) for branch in branches), strict=True
     )
     selectors[slots] = np.array(selected).view("<u4")
     tables[slots] = np.array(truths).view("<u4")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nadgo_artefacts.parameters import TICK_NS
 from nadgo_gateware.gates import GATE_LINES
-from nadgo_gateware.sequencer.model import SequencerModel
+from nadgo_gateware.sequencer.model import IN_PRELUDE, SequencerModel
 from nadgo_gateware.sequencer.timing import IDLE_CYCLES, REST_CYCLES
 from nadgo_gateware.sequencer.train import Train
 from nadgo_host.routing import BackendError
@@ -18,13 +18,12 @@ from nadgo_host.routing import BackendError
 from .insider import FIRST_ADDED_CYCLE, FIRST_SPARE_LINE, STRAY_LEAD_CYCLES, on_the_lines
 from .rack import Loading
 from .recording import (
-    ENDING_SEGMENTS,
-    LEAD_CYCLES,
     NEVER,
-    OPENING_SEGMENTS,
     Emitted,
+    Shown,
     Waveform,
     emitted_by,
+    shown_dispatches,
     waveform_of,
 )
 
@@ -44,7 +43,8 @@ class Strobed(NamedTuple):
 class ModelledBlock:
     """Notes when each segment played and what it lost, and runs the tile on all shots at once.
 
-    Gate lines do not depend on outcomes, so the monitor need not wait for the tile.
+    Gate lines do not depend on outcomes, so the monitor need not wait for the tile. The tile
+    starts each shot in its ground state, so it is not given the prelude.
     """
 
     def __init__(self, loading: Loading) -> None:
@@ -57,7 +57,7 @@ class ModelledBlock:
 
     @property
     def first_cycle(self) -> int | None:
-        return int(self._played[0].rise[0]) if self._dispatches else None
+        return int(self._history().rise[self._shown().first]) if self._dispatches else None
 
     def strobe(
         self,
@@ -74,8 +74,7 @@ class ModelledBlock:
         if idle:
             cycles, counted = np.full(len(due), IDLE_CYCLES), np.zeros(len(due), np.int64)
         else:
-            segment = (self._dispatches + np.arange(len(due))) % self._segments
-            cycles, pulses = self._model.cycles[segment], self._model.pulses[segment]
+            *_, pulses, cycles = self._model.dispatched(self._dispatches + np.arange(len(due)))
             counted = on_the_lines(pulses, cycles, surplus, self._loading.program.qubits)
         busy = np.cumsum(cycles + REST_CYCLES) - (cycles + REST_CYCLES)
         rise = np.maximum.accumulate(np.maximum(due - busy, self._free_cycle)) + busy
@@ -102,21 +101,28 @@ class ModelledBlock:
         return np.sort(gates[:, 1])
 
     def collect(self) -> Counter[int]:
-        return self._run(self._dispatches // self._segments)
+        return self._run(len(self._of_shots()) // self._segments)
 
     def emitted(self, zero_cycle: int) -> list[Emitted]:
-        if not self._first_shot:
+        if not self._first_shot and self._dispatches > self._model.prelude_segments:
             with suppress(BackendError):
                 self._run(shots=1)
         channels, zero_ns = self._loading.channels, zero_cycle * TICK_NS
         return [row for train in self._first_shot for row in emitted_by(train, channels, zero_ns)]
 
     def first_shot(self, zero_cycle: int) -> Waveform:
-        shown = range(min(self._segments, self._dispatches))[-OPENING_SEGMENTS:]
-        return self._waveform(shown, zero_cycle)
+        return self._waveform(self._shown().opening, zero_cycle)
 
     def ending(self, zero_cycle: int) -> Waveform:
-        return self._waveform(range(self._dispatches)[-ENDING_SEGMENTS:], zero_cycle)
+        return self._waveform(self._shown().ending, zero_cycle)
+
+    def _shown(self) -> Shown:
+        return shown_dispatches(self._dispatches, self._model.prelude_segments, self._segments)
+
+    def _of_shots(self) -> NDArray[np.int64]:
+        """The dispatches so far that were not a prelude's."""
+        shot = self._model.dispatched(np.arange(self._dispatches)).shot
+        return np.flatnonzero(shot != IN_PRELUDE)
 
     def _history(self) -> Strobed:
         columns = zip(*self._played, strict=True)
@@ -126,8 +132,9 @@ class ModelledBlock:
         if not shots:
             return Counter()
         history, size = self._history(), shots * self._segments
+        dispatches = self._of_shots()[:size]
         rise, counted = (
-            np.pad(each[:size], (0, max(size - self._dispatches, 0))).reshape(shots, -1)
+            np.pad(each[dispatches], (0, size - len(dispatches))).reshape(shots, -1)
             for each in (history.rise, history.counted)
         )
         kept = np.minimum(counted, self._model.pulses)
@@ -146,7 +153,7 @@ class ModelledBlock:
 
     def _gates(self, dispatch: int, history: Strobed, *, merged: bool) -> NDArray[np.int64]:
         """Rows of line, rise and fall. Added pulses that start together are one row if `merged`."""
-        own = np.column_stack(self._model.gate_cycles(dispatch % self._segments))
+        own = np.column_stack(self._model.gate_cycles(dispatch))
         counted, together = history.counted[dispatch], GATE_LINES - FIRST_SPARE_LINE
         beats = np.arange(0, counted - len(own), together if merged else 1) // together
         spare = self._spare(FIRST_ADDED_CYCLE + 2 * beats)
@@ -158,7 +165,7 @@ class ModelledBlock:
     def _waveform(self, dispatches: range, zero_cycle: int) -> Waveform:
         history = self._history()
         rise, fall = history.rise[dispatches], (history.rise + history.cycles)[dispatches]
-        lead = REST_CYCLES if dispatches.start else LEAD_CYCLES
+        lead = self._shown().lead_cycles(dispatches)
         gates = [self._gates(each, history, merged=True) for each in dispatches]
         if self.stray_cycle and rise[0] - lead <= self.stray_cycle < fall[-1]:
             gates.append(self._spare(np.array([self.stray_cycle])))

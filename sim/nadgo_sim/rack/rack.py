@@ -37,7 +37,7 @@ class Playing(Protocol):
 
     @property
     def first_cycle(self) -> int | None:
-        """When its first strobe rose."""
+        """When the strobe rose for its first shot or, if no shot began, for its prelude."""
 
     def collect(self) -> Mapping[int, int]: ...
 

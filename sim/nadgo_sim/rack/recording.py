@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nadgo_artefacts.parameters import TICK_NS
+from nadgo_gateware.sequencer.timing import REST_CYCLES
 from nadgo_gateware.sequencer.train import RAD_PER_PHASE, PulseKind, Train, gate_line
 
 LEAD_CYCLES = 50
-"""Time in a recording starts this long before the job's first strobe."""
+"""Time in a recording starts this long before the first strobe of the job's first shot."""
 TAIL_CYCLES = 50
 """A waveform goes on for this long after its last strobe."""
 NEVER = 2**56
@@ -47,10 +48,30 @@ class Waveform:
 @dataclass(frozen=True)
 class Recording:
     emitted: Sequence[Emitted]
-    """The job's first shot."""
+    """The job's first shot, without the prelude. Empty if the job ended before that shot."""
     first_shot: Waveform
     ending: Waveform
     """The job's last segments, which hold the trip if there was one."""
+
+
+class Shown(NamedTuple):
+    """The dispatches of a block that its waveforms show."""
+
+    first: int
+    """The one from which time counts."""
+    opening: range
+    ending: range
+
+    def lead_cycles(self, dispatches: range) -> int:
+        """How long before its first strobe a waveform of these dispatches begins."""
+        return LEAD_CYCLES if dispatches.start == self.first else REST_CYCLES
+
+
+def shown_dispatches(dispatches: int, prelude_segments: int, shot_segments: int) -> Shown:
+    """The first shot and the end of a block. The first prelude is shown only if no shot began."""
+    first = prelude_segments if dispatches > prelude_segments else 0
+    opening = range(first, min(prelude_segments + shot_segments, dispatches))
+    return Shown(first, opening[-OPENING_SEGMENTS:], range(first, dispatches)[-ENDING_SEGMENTS:])
 
 
 def waveform_of(

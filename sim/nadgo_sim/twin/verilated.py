@@ -1,27 +1,27 @@
 """A block on the sequencer's RTL: the tile in closed loop with it, a shot at a time."""
 
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nadgo_artefacts.parameters import TICK_NS
-from nadgo_gateware.sequencer.model import SequencerModel
+from nadgo_gateware.sequencer.model import IN_PRELUDE, SequencerModel
 from nadgo_gateware.sequencer.program import REFERENCE
-from nadgo_gateware.sequencer.timing import REST_CYCLES
 from nadgo_gateware.sequencer.train import Train
 
 from ..rack.insider import FIRST_SPARE_LINE, on_the_lines
 from ..rack.rack import Loading
 from ..rack.recording import (
     ENDING_SEGMENTS,
-    LEAD_CYCLES,
     NEVER,
     OPENING_SEGMENTS,
     Emitted,
+    Shown,
     Waveform,
     emitted_by,
+    shown_dispatches,
     waveform_of,
 )
 from .abi import CHANGE, PULSE, Order, Pins
@@ -31,12 +31,14 @@ _LAST = 1 << REFERENCE.qubits
 
 
 class VerilatedBlock:
-    """Hands the tile the pulses that the harness saw leave the RF switch, and keeps the results."""
+    """Hands the tile the pulses that the harness saw leave the RF switch, and keeps the results.
+
+    The tile starts each shot in its ground state, so it is not given the prelude.
+    """
 
     def __init__(self, loading: Loading) -> None:
         self._loading, self.qubits = loading, loading.qubits()
-        model, header = SequencerModel(loading.program), loading.program.header
-        self._pulses, self._cycles = model.pulses, model.cycles
+        self._model, header = SequencerModel(loading.program), loading.program.header
         self._durations_ns = np.array(
             [header.sx_ns, header.cz_ns, header.measure_ns, header.reset_ns]
         )
@@ -46,33 +48,34 @@ class VerilatedBlock:
         self._opening: deque[bytes] = deque(maxlen=OPENING_SEGMENTS)
         self._ending: deque[bytes] = deque(maxlen=ENDING_SEGMENTS)
         self.first_cycle: int | None = None
-        self._starting: int | None = 0
+        self._shot, self._begun = int(self._model.dispatched(0).shot), IN_PRELUDE
+        """The shot of the segment that is playing or next to play, and the tile's."""
 
     def order(self, order: Order, surplus: NDArray[np.int64]) -> None:
         """Fill in what is to become of the next segment's pulses."""
         self._cut_cycle = NEVER
         if order.idle:
             return
-        segment = [self._ordered % len(self._pulses)]
+        *_, pulses, cycles = self._model.dispatched([self._ordered])
         self._ordered += 1
-        pulses, qubits = self._pulses[segment], self._loading.program.qubits
-        (counted,) = on_the_lines(pulses, self._cycles[segment], surplus, qubits)
+        (counted,) = on_the_lines(pulses, cycles, surplus, self._loading.program.qubits)
         order.kept, order.added = counted, max(counted - pulses[0], 0)
         order.first_line = FIRST_SPARE_LINE
 
     def take(self, pins: Pins) -> None:
         emitted = pins.emitted.copy()
-        self._unplayed += emitted
-        if self._ended < len(self._pulses):
+        if self._shot != IN_PRELUDE:
+            self._unplayed += emitted
+        if self._shot == 0:
             self._first_shot += emitted
         self._changes += pins.changes.copy()
         self._results += pins.results.copy()
 
     def read_out(self) -> int:
         """Play the tile up to the readout that has just begun. One bit for each position."""
-        if self._starting is not None:
-            self.qubits.begin(self._starting, 1)
-            self._starting = None
+        if self._begun != self._shot:
+            self.qubits.begin(self._shot, 1)
+            self._begun = self._shot
         train, self._unplayed = self._train(self._unplayed), bytearray()
         return int(np.packbits(self.qubits.play(train)[0], bitorder="little")[0])
 
@@ -80,16 +83,14 @@ class VerilatedBlock:
         changes, self._changes = bytes(self._changes), bytearray()
         if idle:
             return
-        if self.first_cycle is None:
+        if self._ended in (0, self._model.prelude_segments):
             lines = np.frombuffer(changes, CHANGE)
             self.first_cycle = int(lines["cycle"][lines["strobe"].argmax()])
-        if self._ended < len(self._pulses):
+        if self._ended < self._model.prelude_segments + len(self._model.cycles):
             self._opening.append(changes)
         self._ending.append(changes)
         self._ended += 1
-        shots, segment = divmod(self._ended, len(self._pulses))
-        if not segment:
-            self._starting = shots
+        self._shot = int(self._model.dispatched(self._ended).shot)
 
     def cut(self, cycle: int) -> None:
         self._cut_cycle = cycle
@@ -104,12 +105,13 @@ class VerilatedBlock:
         return emitted_by(train, self._loading.channels, zero_cycle * TICK_NS)
 
     def first_shot(self, zero_cycle: int) -> Waveform:
-        whole = min(self._ended, len(self._pulses)) <= OPENING_SEGMENTS
-        return self._waveform(self._opening, LEAD_CYCLES if whole else REST_CYCLES, zero_cycle)
+        return self._waveform(self._opening, self._shown().opening, zero_cycle)
 
     def ending(self, zero_cycle: int) -> Waveform:
-        whole = self._ended <= ENDING_SEGMENTS
-        return self._waveform(self._ending, LEAD_CYCLES if whole else REST_CYCLES, zero_cycle)
+        return self._waveform(self._ending, self._shown().ending, zero_cycle)
+
+    def _shown(self) -> Shown:
+        return shown_dispatches(self._ended, self._model.prelude_segments, len(self._model.cycles))
 
     def _train(self, emitted: bytearray) -> Train:
         pulses = np.frombuffer(bytes(emitted), PULSE)
@@ -125,7 +127,12 @@ class VerilatedBlock:
             played=np.ones((1, len(pulses)), np.bool_),
         )
 
-    def _waveform(self, segments: Iterable[bytes], lead_cycles: int, zero_cycle: int) -> Waveform:
+    def _waveform(self, kept: Sequence[bytes], dispatches: range, zero_cycle: int) -> Waveform:
+        """The waveform of `dispatches`, whose changes are the last of those `kept`."""
+        segments, lead_cycles = (
+            list(kept)[-len(dispatches) :],
+            self._shown().lead_cycles(dispatches),
+        )
         changes, channels = np.frombuffer(b"".join(segments), CHANGE), self._loading.channels
 
         def spans(high: NDArray[np.uint32]) -> NDArray[np.int64]:
