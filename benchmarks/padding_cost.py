@@ -1,17 +1,18 @@
-"""What padding costs in entanglers and fidelity, against Qiskit level 2 on the same path of Fez.
+"""What padding costs in time, entanglers and fidelity, against Qiskit level 2 on a path of Fez.
 
 Takes a folder of OpenQASM files, and uses those of 3 to 6 qubits that measure only at the end.
-Distributions are exact, from density matrices under the snapshot's gate, readout and relaxation
-errors. Both sides are scheduled, so both pay for idling. Entanglers are counted with and without
-the design block. Exits 1 if the tightest class misses a median of 2× the entanglers without that
-block, or 0.95 of the fidelity.
+Time and entanglers are those of a whole job, with every rung and every design block. Distributions
+are exact, from density matrices under the snapshot's gate, readout and relaxation errors. Both
+sides are scheduled, so both pay for idling. Exits 1 if a target is missed at feedback level 0.
 """
 
 import argparse
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import NamedTuple, cast
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -21,23 +22,35 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
+from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.errors import InputError
 from nadgo_host.circuits import load_circuit
+from nadgo_host.orchestration.plan import Block, Plan
 from nadgo_host.padding import Brickwork, Template, fit
+from nadgo_host.randomness import Streams
+from nadgo_host.routing.qpu import Qpu
+from nadgo_host.schedule.segments import Schedule
 
+from .speed.timing import DEMO_CIRCUIT
+
+SHOTS = 1024
 INSTANCES = 4
 """Of fresh cover. A mirrored circuit is long enough to average over its own."""
-MOST_ENTANGLERS, LEAST_FIDELITY = 2, 0.95
-FEZ = FakeFez()
+MOST_LADDER_INTERVALS, LEAST_FIDELITY = 9, 0.95
+MOST_DEMO_INTERVALS, MOST_ENTANGLERS = 1.2, 2
+FEZ = Qpu(FakeFez())
+UNCALIBRATED = cast(Artefact, SimpleNamespace(tiles=()))
+"""A plan reads only the measured tiles from an artefact, and Fez is not one."""
 
 
 class Cost(NamedTuple):
-    """A padded circuit's figures, each over Qiskit's."""
+    """Means over a job's shots, at feedback level 0 unless the name says 1."""
 
+    intervals: float
+    intervals_1: float
     entanglers: float
-    """In a whole shot, design block included."""
-    without_design: float
-    """The entanglers after the reset that ends the design block."""
+    """Over Qiskit's, as are the figures below."""
+    entanglers_1: float
     fidelity: float
 
 
@@ -93,11 +106,28 @@ def ideal(circuit: QuantumCircuit) -> dict[int, float]:
     return _by_clbits(chances, [circuit.find_bit(each.clbits[0]).index for each in measures])
 
 
+def played(blocks: list[Block], level: int) -> tuple[float, float]:
+    """The intervals and the entanglers of all the blocks, for each of their shots."""
+    intervals = entanglers = 0
+    for block in blocks:
+        schedule = block.options[FEZ.name].template.schedules[level]
+        intervals += schedule.dispatched_shots(block.shots) * len(schedule.segments)
+        entanglers += block.shots * _entanglers(schedule)
+        if schedule.prelude:
+            entanglers += schedule.preludes(block.shots) * _entanglers(schedule.prelude)
+    return intervals / SHOTS, entanglers / SHOTS
+
+
+def _entanglers(schedule: Schedule) -> int:
+    return sum(len(step.edges) for step in schedule.steps)
+
+
 def cost(circuit: QuantumCircuit, brickwork: Brickwork, *, count_only: bool) -> Cost:
     """What padding `circuit` as `brickwork` costs. With `count_only` nothing is simulated."""
-    template = Template(brickwork.public_class, FEZ.target)
-    placement, rng = template.placements[0], np.random.default_rng(0)
-    path = Stretch(placement.qubits)
+    plan = Plan([brickwork], SHOTS, [FEZ], lambda *_: UNCALIBRATED, Streams(0))
+    blocks = list(plan.blocks())
+    template = blocks[0].options[FEZ.name].template
+    path = Stretch(template.placements[0].qubits)
     plain = transpile(
         circuit,
         target=path.target,
@@ -105,24 +135,43 @@ def cost(circuit: QuantumCircuit, brickwork: Brickwork, *, count_only: bool) -> 
         scheduling_method="alap",
         seed_transpiler=1,
     )
+    intervals, ours = zip(played(blocks, 0), played(blocks, 1), strict=True)
+    theirs = plain.count_ops().get("cz", 0)
+    entanglers = [each / theirs if theirs else np.inf for each in ours]
+    fidelity = np.nan
+    if not count_only:
+        fidelity = padded_fidelity(circuit, plan.subcircuits[0], template, path)
+        fidelity /= hellinger_fidelity(ideal(circuit), path.distribution(plain))
+    return Cost(*intervals, *entanglers, fidelity)
+
+
+def padded_fidelity(
+    circuit: QuantumCircuit, brickwork: Brickwork, template: Template, path: Stretch
+) -> float:
+    """The Hellinger fidelity of the circuit's own rung, with the waits that it has in a shot."""
+    rng = np.random.default_rng(0)
     instances = [
-        template.instance(brickwork, placement, rng)
+        template.instance(brickwork, template.placements[0], rng)
         for _ in range(INSTANCES if brickwork.mirror_step is None else 1)
     ]
-    entanglers = plain.count_ops().get("cz", 0)
-    whole_shot, after_reset = (
-        played.count_ops()["cz"] / entanglers if entanglers else np.inf
-        for played in (instances[0].isa_circuit(), instances[0].local_circuit())
-    )
-    if count_only:
-        return Cost(whole_shot, after_reset, np.nan)
     padded = dict.fromkeys(range(2**circuit.num_qubits), 0.0)
     for instance in instances:
         for raw, chance in path.distribution(instance.local_circuit()).items():
             padded[raw] += chance
-    ours = hellinger_fidelity(ideal(circuit), brickwork.decode_integers(padded))
-    theirs = hellinger_fidelity(ideal(circuit), path.distribution(plain))
-    return Cost(whole_shot, after_reset, ours / theirs)
+    return float(hellinger_fidelity(ideal(circuit), brickwork.decode_integers(padded)))
+
+
+def classes(circuit: QuantumCircuit, *, mirror: bool) -> dict[str, Brickwork]:
+    """The circuit with no flags, and with each `--depth-class` that is measured."""
+    default = fit(circuit)
+    found = {
+        "default": default,
+        "rung": fit(circuit, default.rung.depth_class),
+        "tightest": fit(circuit, default.layers_needed),
+    }
+    if mirror:
+        found["mirrored"] = fit(circuit, fit(circuit, mirror=True).layers_needed, mirror=True)
+    return found
 
 
 def static_circuits(folder: Path) -> Iterator[tuple[str, QuantumCircuit]]:
@@ -141,31 +190,42 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--count-only", action="store_true", help="skip the fidelities")
+    parser.add_argument("--mirror", action="store_true", help="add the tightest mirrored class")
     arguments = parser.parse_args()
-    rows = []
-    print(f"{'':<18}{'tightest':>27}{'ladder':>27}{'mirrored':>27}")
-    print(f"{'':<18}" + f"{'all CZ':>8}{'no design':>10}{'fidelity':>9}" * 3)
-    for name, circuit in static_circuits(arguments.folder):
-        ladder, mirrored = fit(circuit), fit(circuit, mirror=True)
-        variants = (
-            fit(circuit, ladder.layers_needed),
-            ladder,
-            fit(circuit, mirrored.layers_needed, mirror=True),
-        )
-        rows.append([cost(circuit, each, count_only=arguments.count_only) for each in variants])
-        _show(name, rows[-1])
-    if not rows:
+    circuits = dict(static_circuits(arguments.folder))
+    if not circuits:
         parser.error(f"{arguments.folder} has no circuit of 3 to 6 qubits measured only at the end")
-    medians = [Cost(*each) for each in np.median(rows, axis=0)]
-    _show(f"median of {len(rows)}", medians)
-    tightest = medians[0]
-    faithful = arguments.count_only or tightest.fidelity >= LEAST_FIDELITY
-    return 0 if faithful and tightest.without_design <= MOST_ENTANGLERS else 1
+
+    print(f"{'':<18}{'class':<10}" + "".join(f"{name:>13}" for name in Cost._fields))
+    demo, rows = load_circuit(DEMO_CIRCUIT), defaultdict[str, list[Cost]](list)
+    demos = {}
+    for kind, brickwork in classes(demo, mirror=arguments.mirror).items():
+        demos[kind] = cost(demo, brickwork, count_only=True)
+        _show("the demo", kind, demos[kind])
+    for name, circuit in circuits.items():
+        for kind, brickwork in classes(circuit, mirror=arguments.mirror).items():
+            rows[kind].append(cost(circuit, brickwork, count_only=arguments.count_only))
+            _show(name, kind, rows[kind][-1])
+    medians = {kind: Cost(*np.median(costs, axis=0)) for kind, costs in rows.items()}
+    for kind, median in medians.items():
+        _show(f"median of {len(circuits)}", kind, median)
+
+    met = {
+        "the demo's time by default": demos["default"].intervals <= MOST_LADDER_INTERVALS,
+        "the demo's time in a class": demos["tightest"].intervals <= MOST_DEMO_INTERVALS,
+        "the tightest class's entanglers": medians["tightest"].entanglers <= MOST_ENTANGLERS,
+    }
+    if not arguments.count_only:
+        for kind in ("default", "tightest"):
+            met[f"the {kind} class's fidelity"] = medians[kind].fidelity >= LEAST_FIDELITY
+    for target in (target for target, held in met.items() if not held):
+        print(f"missed: {target}")
+    return 0 if all(met.values()) else 1
 
 
-def _show(name: str, costs: list[Cost]) -> None:
-    cells = (f"{whole:>8.2f}{part:>10.2f}{fidelity:>9.3f}" for whole, part, fidelity in costs)
-    print(f"{name:<18}" + "".join(cells).replace("nan", "  -"))
+def _show(name: str, kind: str, figures: Cost) -> None:
+    cells = "".join(f"{each:>13.3f}" for each in figures).replace("nan", "  -")
+    print(f"{name:<18}{kind:<10}{cells}", flush=True)
 
 
 if __name__ == "__main__":

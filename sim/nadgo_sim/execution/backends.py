@@ -61,9 +61,14 @@ class Simulator:
     def execute(
         self, instance: "Instance", shots: int, seed: int, level: int = 0
     ) -> Mapping[int, int]:
-        """Exactly `shots` outcomes of the raw register, or `BackendError`."""
+        """Exactly `shots` outcomes of the raw register, or `BackendError`.
+
+        Only the circuit's own rung is simulated. The bits of the others are 0.
+        """
         from . import aer
 
         layers, rng = fuse(instance.computation(level=level)), np.random.default_rng(seed)
         with aer.failing_as(self.name):
-            return whole_block(self.name, aer.sample(layers, shots, rng, self.kind), shots)
+            own = aer.sample(layers, shots, rng, self.kind)
+        counts = {raw << instance.first_bit: times for raw, times in own.items()}
+        return whole_block(self.name, counts, shots)

@@ -121,16 +121,25 @@ def grown_bonds(layers: Sequence[Layer], bonds: NDArray[np.float64]) -> NDArray[
     `bonds` holds the bounds before them: one below each position, and one above the last.
     """
     bonds = bonds.copy()
-    pairs = [brick for layer in layers for brick in layer.bricks if len(brick.positions) == 2]
-    if not pairs:
-        return bonds
-    split = np.array([brick.faultless for brick in pairs]).reshape(-1, 2, 2, 2, 2).swapaxes(2, 3)
-    values = np.linalg.svd(split.reshape(len(pairs), -1, 4, 4), compute_uv=False)
-    ranks = (values > _RANK_TOLERANCE).sum(axis=2).max(axis=1)
-    for brick, growth in zip(pairs, np.log2(ranks), strict=True):
+    for brick, rank in _ranks(layers):
+        growth = np.log2(rank)
         cut = brick.positions[1]
         bonds[cut] = min(bonds[cut] + growth, bonds[cut - 1] + 1, bonds[cut + 1] + 1)
     return bonds
+
+
+def entangles(layers: Sequence[Layer]) -> bool:
+    """Whether any brick, in any variant, is more than a gate on each of its qubits."""
+    return any(rank > 1 for layer in layers for _, rank in _ranks([layer]))
+
+
+def _ranks(layers: Sequence[Layer]) -> Iterator[tuple[Brick, int]]:
+    """Each brick on a pair, with the highest operator Schmidt rank among its variants."""
+    pairs = [brick for layer in layers for brick in layer.bricks if len(brick.positions) == 2]
+    if pairs:
+        split = np.array([each.faultless for each in pairs]).reshape(-1, 2, 2, 2, 2).swapaxes(2, 3)
+        values = np.linalg.svd(split.reshape(len(pairs), -1, 4, 4), compute_uv=False)
+        yield from zip(pairs, (values > _RANK_TOLERANCE).sum(axis=2).max(axis=1), strict=True)
 
 
 def _layers(

@@ -14,6 +14,7 @@ from qiskit_aer.library import SaveMatrixProductState, SetMatrixProductState
 
 from . import aer
 from .fusion import Gate, Matrices
+from .products import Kets
 
 State = tuple[list[tuple[Matrices, Matrices]], list[NDArray[np.float64]]]
 
@@ -33,9 +34,8 @@ class MatrixProductStates:
             **aer.OPTIONS["mps"], matrix_product_state_truncation_threshold=_NEGLIGIBLE
         )
 
-    def basis(self, bits: int) -> State:
-        kets = np.eye(2, dtype=complex).reshape(2, 2, 1, 1)
-        sites = [kets[bits >> position & 1] for position in range(self._qubits)]
+    def product(self, kets: Kets) -> State:
+        sites = kets.reshape(-1, 2, 1, 1)
         return [(zero, one) for zero, one in sites], [np.ones(1)] * (self._qubits - 1)
 
     def evolve(self, states: Sequence[State], gates: Iterable[Gate]) -> list[State]:

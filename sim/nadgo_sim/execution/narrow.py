@@ -5,6 +5,10 @@ since its reset, so it reads the same whether it is played alone or among others
 
 Whatever acts on one qubit is gathered in a pending 2 × 2 matrix, and reaches the state only when
 something needs it there. The state is normalised only when it is looked at.
+
+An observer can time a block, so the work depends on which pulses play and not on their phases.
+Shots share work only until a train follows a readout with no reset between. After that they may
+have branched, and each is worked out in full whether it did or not.
 """
 
 import math
@@ -31,6 +35,8 @@ _UNTOUCHED = -(2**62)
 """Stands for the end of the last pulse of a qubit that has had none since the ground state."""
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF = math.sqrt(0.5)
+_AXES = np.exp(1j * RAD_PER_PHASE * np.outer([1, 2**8, 2**16], np.arange(256)))
+"""`[byte, value]`: what each byte of a phase contributes to exp(iφ)."""
 
 
 class _Shots(NamedTuple):
@@ -40,8 +46,6 @@ class _Shots(NamedTuple):
     free_ns: NDArray[np.int64]
     """`[shot, position]`: when the last pulse ended."""
     streams: NDArray[np.uint64]
-    histories: NDArray[np.uint64]
-    """A hash of a shot's variants and collapses. Without noise, it identifies the state."""
 
 
 class NarrowQubits:
@@ -58,15 +62,16 @@ class NarrowQubits:
             np.zeros((shots, 2**self._qubits), np.complex128),
             np.full((shots, self._qubits), _UNTOUCHED),
             np.empty((shots, 1), np.uint64),
-            np.zeros(shots, np.uint64),
         )
         self._shots.states[:, 0] = 1
+        self._in_step = True
         _seed(self._shots.streams, self._key, first_shot)
 
     def play(self, train: Train) -> NDArray[np.bool_]:
         shots = len(self._shots.states)
         check_train(train, shots)
         read = np.zeros((shots, self._qubits), np.bool_)
+        self._in_step &= bool((train.kind == _RESET).any())
         # One layout and type for each argument, so that the kernel is compiled once.
         pulses = np.array(
             [train.kind, train.position, train.duration_ns, train.segment, train.offset_ns],
@@ -78,7 +83,8 @@ class NarrowQubits:
             np.array(train.variant, np.int64),
             np.array(train.phase, np.uint32, order="C"),
             np.array(train.played, np.bool_, order="C"),
-            np.lexsort((self._shots.histories, train.variant)),
+            bool(train.played.all()),
+            self._in_step,
             self._noise,
             *self._errors,
             *self._shots,
@@ -100,7 +106,8 @@ def _play(
     variants: NDArray[np.int64],
     phase: NDArray[np.uint32],
     played: NDArray[np.bool_],
-    order: NDArray[np.int64],
+    all_played: bool,
+    in_step: bool,
     noise: bool,
     sx_fault: NDArray[np.float64],
     cz_fault: NDArray[np.float64],
@@ -111,10 +118,9 @@ def _play(
     states: NDArray[np.complex128],
     all_free_ns: NDArray[np.int64],
     streams: NDArray[np.uint64],
-    histories: NDArray[np.uint64],
     read: NDArray[np.bool_],
 ) -> None:
-    """Plays each shot in `order`, which puts those of one variant and history side by side."""
+    """Plays each shot. If they are `in_step`, a run of shots of one variant shares what it can."""
     kind, position, duration_ns = pulses[0], pulses[1], pulses[2]
     segment, offset_ns = pulses[3], pulses[4]
     qubits = len(sx_fault)
@@ -122,27 +128,26 @@ def _play(
     pending[:, 0] = pending[:, 3] = 1
     axes = np.empty(len(kind), np.complex128)
     # Without noise, equal shots share their state up to the first collapse.
-    shared, shared_history, shared_pulses = np.empty(states.shape[1], np.complex128), _GOLDEN, 0
+    shared, shared_pulses = np.empty(states.shape[1], np.complex128), 0
     variant, arrived, resets = -1, np.empty(0, np.int64), False
 
-    for shot in order:
+    for shot in range(len(states)):
         state, free_ns, stream = states[shot], all_free_ns[shot], streams[shot]
-        if variants[shot] != variant:
+        if variants[shot] != variant or not in_step:
+            if variant < 0 or not all_played:
+                arrived, resets = arrivals(kind, position, played[variants[shot]], qubits)
             variant, shared_pulses = variants[shot], 0
-            arrived, resets = arrivals(kind, position, played[variant], qubits)
             for pulse in arrived:
-                angle = phase[variant, pulse] * RAD_PER_PHASE
-                axes[pulse] = complex(math.cos(angle), math.sin(angle))
+                word = phase[variant, pulse]
+                fine = _AXES[0, word & 255] * _AXES[1, word >> 8 & 255]
+                axes[pulse] = fine * _AXES[2, word >> 16 & 255]
         if resets:
-            state[:], free_ns[:], histories[shot] = 0, _UNTOUCHED, 0
+            state[:], free_ns[:] = 0, _UNTOUCHED
             state[0] = 1
-        history = _mix(histories[shot] + _GOLDEN * np.uint64(variant + 1))
-        if history != shared_history:
-            shared_history, shared_pulses = history, 0
         if shared_pulses:
             _copy(shared, state)
 
-        settled = False
+        settled, shareable = False, in_step and resets and not noise and not shared_pulses
         for index in range(shared_pulses, len(arrived)):
             pulse = arrived[index]
             here = position[pulse]
@@ -180,16 +185,14 @@ def _play(
                 if not settled:
                     _settle_all(state, pending)
                     settled = True
-                if not noise and not shared_pulses and history == shared_history:
+                if shareable:
                     _copy(state, shared)
-                    shared_pulses = index
+                    shared_pulses, shareable = index, False
                 excited = _uniform(stream) < _normalise(state, here)
                 _collapse(state, here, excited, excited and kind[pulse] == _MEASURE)
-                history = _mix(history + _GOLDEN * np.uint64(1 + excited))
                 if kind[pulse] == _MEASURE:
                     read[shot, here] = excited ^ (noise and _uniform(stream) < misread[here])
         _settle_all(state, pending)
-        histories[shot] = history
 
 
 @njit(cache=True)

@@ -5,11 +5,13 @@ Here a brick is one matrix product over a whole batch of patterns.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .fusion import Gate
+from .products import Kets
 
 State = NDArray[np.complex64]
 
@@ -26,8 +28,8 @@ class Statevectors:
         self.batch = max(1, _BATCH_AMPLITUDES >> qubits)
         self.brick_work = 2**qubits + 64
 
-    def basis(self, bits: int) -> State:
-        return np.eye(1, 2**self._qubits, bits, np.complex64)[0]
+    def product(self, kets: Kets) -> State:
+        return reduce(lambda low, ket: np.outer(ket, low).ravel(), kets.astype(np.complex64))
 
     def evolve(self, states: Sequence[State], gates: Iterable[Gate]) -> list[State]:
         batch = np.stack(states)
