@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from nadgo_gateware.bench import run_bench, try_bench
-from nadgo_gateware.sequencer.model import SequencerModel
+from nadgo_gateware.sequencer.model import IN_PRELUDE, SequencerModel
 from nadgo_gateware.sequencer.program import (
     LEAD_SHIFT,
     REFERENCE,
@@ -32,8 +32,9 @@ from nadgo_gateware.sequencer.train import PHASE_BITS, PulseKind, gate_line
 from nadgo_sim.benches.clocking import start, step
 from tests.programs import fixture_program, random_program
 
-SMALL = Capacity(qubits=3, steps=175, conditional_steps=39, rounds=12)
-"""The programs below fill every memory to its last word."""
+FIXTURE = fixture_program().header
+SMALL = Capacity(3, FIXTURE.steps, FIXTURE.conditional_steps, rounds=12)
+"""The fixture fills every memory to its last row."""
 
 
 def test_sequencer(tmp_path):
@@ -128,39 +129,55 @@ async def observe(dut, triggers, reads, cycles):
 
 
 def predict(program, triggers, seed):
-    """What the model expects to see, the outcomes to offer, and each whole shot's raw register."""
+    """What the model expects to see, the outcomes to offer, and each whole shot's raw register.
+
+    A program with a prelude must have been loaded just before.
+    """
     model, rng = SequencerModel(program), np.random.default_rng(seed)
-    seen, reads, raws, shots, fall = Seen(), {}, [], [], -REST_CYCLES
+    seen, reads, raws, fall = Seen(), {}, [], -REST_CYCLES
+    # For each prelude and each shot that began: which it is, its segments, and their strobes.
+    parts, first, segments, rises = [], 0, 0, []
     for trigger in triggers:
         rise = max(trigger.cycle + START_CYCLES, fall + REST_CYCLES)
-        shots += [[]] * trigger.starts_shot
-        if trigger.idle or not shots or len(shots[-1]) == len(model.cycles):
+        busy = len(rises) < segments and model.dispatched(first).shot == IN_PRELUDE
+        if trigger.starts_shot and not trigger.idle and not busy:
+            first += segments
+            in_prelude = model.dispatched(first).shot == IN_PRELUDE
+            segments, rises = model.prelude_segments if in_prelude else len(model.cycles), []
+            parts.append((in_prelude, segments, rises))
+        if trigger.idle or len(rises) == segments:
             fall = rise + IDLE_CYCLES
         else:
-            gates = model.gate_cycles(len(shots[-1]))
+            gates = model.gate_cycles(first + len(rises))
             seen.falls += zip((rise + gates.fall).tolist(), gates.line.tolist(), strict=True)
-            fall = rise + int(model.cycles[len(shots[-1])])
-            shots[-1].append(rise)
+            fall = rise + int(model.dispatched(first + len(rises)).cycles)
+            rises.append(rise)
         seen.strobes += rise, fall
 
-    def respond(train):
+    def note(train):
         starts_ns, lines = train.start_ns(0), gate_line(train.kind, train.position)
         columns = starts_ns // CYCLE_NS, lines, train.kind, starts_ns % CYCLE_NS, train.phase[0]
         seen.pulses += [tuple(row) for row in np.array(columns).T.tolist() if row[0] < fall]
+
+    def respond(train):
+        note(train)
         read = rng.random(program.qubits) < 0.5
-        falls = int(starts_ns[-1] + train.duration_ns[-1]) // CYCLE_NS - 1
+        falls = int(train.start_ns(0)[-1] + train.duration_ns[-1]) // CYCLE_NS - 1
         if falls < fall:
             reads[falls - 1] = sum(int(bit) << position for position, bit in enumerate(read))
             mask = sum(1 << int(p) for p in train.position[train.kind == PulseKind.MEASURE])
-            last = next(stages) == program.header.rounds
+            last = next(stages) == program.header.readouts
             seen.results.append((falls, reads[falls - 1] & mask, last))
         return read[None]
 
-    for rises in shots:
+    for in_prelude, segments, rises in parts:
         # Segments that were never triggered are put after the end of the run.
-        origins = np.array([rises + [fall] * (len(model.cycles) - len(rises))])
-        stages = itertools.count()
-        raws += model.play(origins * CYCLE_NS, respond)
+        origins_ns = np.array(rises + [fall] * (segments - len(rises))) * CYCLE_NS
+        if in_prelude:
+            note(model.prelude(origins_ns))
+        else:
+            stages = itertools.count(1)
+            raws += model.play(origins_ns[None], respond)
     return seen, reads, raws
 
 
@@ -172,13 +189,17 @@ async def check(dut, program, triggers, seed=0):
 
 
 def shots(program, count=1, gaps=(9,)):
-    """Triggers that would leave each of `gaps` cycles between segments. A small one is held."""
-    lengths, gaps = SequencerModel(program).cycles.tolist(), itertools.cycle(gaps)
+    """Triggers that would leave each of `gaps` cycles between segments. A small one is held.
+
+    `count` includes the shots that stand in for preludes.
+    """
+    model, gaps = SequencerModel(program), itertools.cycle(gaps)
+    lengths = model.dispatched(np.arange(count * len(model.cycles))).cycles.tolist()
     triggers, fall = [], START_CYCLES + max(lengths)
-    for index, length in list(enumerate(lengths)) * count:
+    for index, length in enumerate(lengths):
         gap = next(gaps)
         cycle = max(fall + gap - START_CYCLES, triggers[-1].cycle + 1 if triggers else 0)
-        triggers.append(Trigger(cycle, starts_shot=index == 0))
+        triggers.append(Trigger(cycle, starts_shot=index % len(model.cycles) == 0))
         fall += max(gap, REST_CYCLES) + length
     return triggers
 
@@ -197,7 +218,7 @@ bench = cocotb.test(timeout_time=50, timeout_unit="ms")
 @bench
 async def a_static_program_plays_shot_after_shot(dut):
     await begin(dut)
-    seen = await play(dut, random_program(1, qubits=3, rounds=0, stage_steps=172))
+    seen = await play(dut, random_program(1, qubits=3, rounds=0, stage_steps=150))
     for rise, fall in zip(seen.strobes[::2], seen.strobes[1::2], strict=True):
         assert min(cycle for cycle, *_ in seen.pulses if cycle >= rise) >= rise + 2
         assert max(cycle for cycle, _ in seen.falls if cycle <= fall) == fall - 2
@@ -207,7 +228,46 @@ async def a_static_program_plays_shot_after_shot(dut):
 async def an_assembled_program_plays_with_segments_of_full_length(dut):
     await begin(dut)
     assert SequencerModel(fixture_program()).cycles.max() == 553
-    await play(dut, fixture_program(), gaps=(-3, 77))
+    model = SequencerModel(fixture_program())
+    count = model.prelude_segments // len(model.cycles) + 1
+    assert (await play(dut, fixture_program(), count, gaps=(-3, 77))).results
+
+
+@bench
+async def each_rung_has_outcomes_of_its_own(dut):
+    await begin(dut)
+    for qubits, rounds, sx_ns, cz_ns in ((3, 2, 24, 84), (1, 1, 20, 0), (2, 0, 20, 20)):
+        program = random_program(9, qubits, rounds, sx_ns, cz_ns, rungs=4, prelude_shots=1)
+        await play(dut, program, count=4, gaps=(0,))
+
+
+@bench
+async def the_prelude_plays_after_a_load_and_as_often_as_the_header_says(dut):
+    await begin(dut)
+    # Each stops short of the next load at another point: the first of them inside a prelude.
+    for every, prelude_shots, count, real in (
+        (1, 2, 7, 2),
+        (3, 1, 10, 7),
+        (0, 2, 7, 5),
+        (2, 1, 6, 4),
+    ):
+        sizes = {"segment_steps": 3, "prelude_shots": prelude_shots, "design_every": every}
+        seen = await play(dut, random_program(every, 2, 1, 20, 20, **sizes), count, gaps=(0, 9))
+        assert sum(last for *_, last in seen.results) == real
+    sizes = {"stage_steps": 0, "segment_steps": 3, "prelude_shots": 1, "design_every": 1}
+    await play(dut, random_program(0, 1, 0, 20, 0, **sizes), count=4, gaps=(0,))
+
+
+@bench
+async def idle_triggers_that_start_shots_neither_count_nor_rewind(dut):
+    await begin(dut)
+    program = random_program(4, 2, 1, segment_steps=4, prelude_shots=2, design_every=2)
+    await load(dut, program)
+    triggers = []
+    for each in shots(program, count=7, gaps=(30,)):
+        triggers += each, Trigger(each.cycle + 1, starts_shot=True, idle=True)
+    _, raws = await check(dut, program, triggers)
+    assert len(raws) == 3
 
 
 @bench
@@ -248,7 +308,7 @@ async def idle_triggers_do_not_advance_and_several_can_wait(dut):
     program = random_program(4, qubits=3, rounds=2)
     await load(dut, program)
     waiting = [Trigger(41 + index, idle=index % 2 == 0) for index in range(KEPT_TRIGGERS)]
-    triggers = [Trigger(0), Trigger(20, True, True), Trigger(40), *waiting, Trigger(400)]
+    triggers = [Trigger(0), Trigger(20, True, True), Trigger(40, True), *waiting, Trigger(400)]
     seen, _ = await check(dut, program, triggers)
     assert [last for *_, last in seen.results] == [False, False, True]
 

@@ -42,12 +42,26 @@ def instance_of(circuit, target=None, depth_class=None, seed=0):
     return brickwork, template.instance(brickwork, template.placements[0], rng)
 
 
-def random_program(seed, qubits, rounds, sx_ns=24, cz_ns=84, stage_steps=2, segment_steps=5):
+def random_program(
+    seed,
+    qubits,
+    rounds,
+    sx_ns=24,
+    cz_ns=84,
+    stage_steps=2,
+    segment_steps=5,
+    rungs=1,
+    prelude_shots=0,
+    design_every=0,
+):
     """Short pulses, and a condition of its own on every slot. `seed` changes only the secrets."""
     stage = [Tail.CZ] * stage_steps
-    tails = np.array([Tail.CZ, Tail.RESET, *[*stage, Tail.ROUND] * rounds, *stage, Tail.READOUT])
-    steps, plain = len(tails), 2 if rounds else len(tails)
-    sizes = qubits, steps, plain, rounds, min(rounds, 10)
+    rung = [Tail.RESET, *[*stage, Tail.ROUND] * rounds, *stage, Tail.READOUT]
+    shot = [Tail.CZ, *rung * rungs]
+    ahead = prelude_shots * math.ceil(len(shot) / segment_steps) * segment_steps
+    tails = np.array([*np.resize([Tail.CZ, Tail.TURN, Tail.TURN], ahead), *shot])
+    steps, plain = len(tails), ahead + 2 if rounds else len(tails)
+    sizes = qubits, steps, ahead, design_every, plain, rungs, rounds, min(rounds, 10)
     header = Header(MAGIC, VERSION, *sizes, sx_ns, cz_ns, 37, 20, 200)
     rng, index = np.random.default_rng(seed), np.arange(steps)
     words = rng.integers(0, 1 << 32, header.words, np.uint32)
@@ -60,18 +74,22 @@ def random_program(seed, qubits, rounds, sx_ns=24, cz_ns=84, stage_steps=2, segm
         tails | ends << ENDS_SEGMENT_BIT | leads_ns << LEAD_SHIFT
     )
     for step, tail in enumerate(tails):
-        on = {Tail.CZ: range(step % 2, qubits - 1, 2), Tail.ROUND: [step % qubits]}
+        on = {
+            Tail.CZ: range(step % 2, qubits - 1, 2),
+            Tail.ROUND: [step % qubits],
+            Tail.TURN: range(step % qubits + 1),
+        }
         mask = sum(1 << position for position in on.get(tail, range(qubits)))
         program.section(Section.MASKS)[step, 0] = np.frombuffer(
             mask.to_bytes(4 * math.ceil(qubits / 32), "little"), "<u4"
         )
     for section in (Section.PHASES, Section.SHIFTS):
         program.section(section)[:] &= (1 << PHASE_BITS) - 1
-    read = (np.cumsum(tails == Tail.ROUND) - (tails == Tail.ROUND))[plain:]
+    read = program.rounds_read[plain:]
     program.selectors[:] = program.selectors % np.maximum(read, 1)[:, None, None]
     return Program.of(words)
 
 
 def fixture_program():
-    """Teleportation on the tile's durations, as format 1 stored it."""
+    """Teleportation in the second of five rungs, with a prelude, as format 1 stored it."""
     return Program.of((Path(__file__).parent / "fixtures" / "program-v1.bin").read_bytes())

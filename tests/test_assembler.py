@@ -11,7 +11,8 @@ from qiskit.circuit.library import CZGate, RGate
 
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import MAX_JITTER_NS
-from nadgo_gateware.sequencer.model import SequencerModel
+from nadgo_gateware.export.files import SEQUENCER_CAPACITY
+from nadgo_gateware.sequencer.model import IN_PRELUDE, SequencerModel
 from nadgo_gateware.sequencer.program import (
     CONDITION_BITS,
     ENDS_SEGMENT_BIT,
@@ -22,13 +23,16 @@ from nadgo_gateware.sequencer.program import (
     Header,
     Program,
     Section,
+    Tail,
 )
 from nadgo_gateware.sequencer.timing import CYCLE_NS, OPENING_CYCLES
 from nadgo_gateware.sequencer.train import PHASE_BITS, RAD_PER_PHASE, PulseKind
 from nadgo_host.padding import Instance, PublicClass, Template
+from nadgo_host.padding.brickwork import fit_alike
 from nadgo_host.padding.public_class import MAX_DEPTH_CLASS, MAX_QUBITS, MAX_ROUNDS
 from nadgo_host.padding.rounds import MAX_CONDITION_BITS
 from nadgo_host.schedule.assembler import assemble
+from nadgo_host.schedule.ladder import MOST_STEPS
 from nadgo_host.schedule.steps import Branch, Condition
 from tests.exact import Exact, circuits
 from tests.programs import device, fixture_program, instance_of, random_program
@@ -57,26 +61,26 @@ def bell():
 
 
 def trains_of(program, rounds):
-    """The trains of shots whose rounds read `rounds[shot, round]`, and their counts."""
+    """The trains of shots that read `rounds[shot, round]` in every rung, and their counts."""
     model, trains = SequencerModel(program), []
 
     def respond(train):
         trains.append(train)
-        column = len(trains) - 1
+        column = (len(trains) - 1) % (rounds.shape[1] + 1)
         read = rounds[:, column] if column < rounds.shape[1] else np.zeros(len(rounds), bool)
         return np.repeat(read[:, None], program.qubits, axis=1)
 
     return trains, model.play(np.zeros((len(rounds), len(model.cycles)), np.int64), respond)
 
 
-def distribution(program):
-    """The exact distribution of the raw register, from the pulses alone, as Qiskit's gates."""
+def distribution(program, rung):
+    """The exact distribution of one rung's bits, from the pulses alone, as Qiskit's gates."""
     qubits, rounds = program.qubits, program.header.rounds
     histories = (np.arange(1 << rounds)[:, None] >> np.arange(rounds) & 1).astype(bool)
     trains, found = trains_of(program, histories)[0], Counter()
     for shot in range(len(histories)):
         circuit = QuantumCircuit(qubits, qubits + rounds)
-        for stage, train in enumerate(trains):
+        for stage, train in enumerate(trains[rung * (rounds + 1) :][: rounds + 1]):
             angles = train.phase[train.variant[shot]] * RAD_PER_PHASE
             for kind, on, angle in zip(train.kind, train.position.tolist(), angles, strict=True):
                 if kind == PulseKind.SX:
@@ -94,7 +98,8 @@ def distribution(program):
 
 def error(circuit, brickwork, program):
     expected = Exact(circuit).distribution
-    found = Counter(brickwork.decode_integers(distribution(program)))
+    rung = brickwork.public_class.rungs.index(brickwork.rung)
+    found = Counter(brickwork.decode_integers(distribution(program, rung)))
     return sum(abs(expected[key] - found[key]) for key in expected.keys() | found.keys())
 
 
@@ -128,6 +133,7 @@ def test_one_corrupted_phase_word_changes_the_distribution():
     brickwork, instance = instance_of(bell())
     program = assemble(instance, 0)
     words = program.words.copy()
+    assert instance.rung == program.header.rungs - 1
     words[program.phase_index(program.header.steps - 1, 1, 1)] ^= 1 << PHASE_BITS - 1
     assert error(bell(), brickwork, program) < 1e-5
     assert error(bell(), brickwork, Program.of(words)) > 0.1
@@ -155,9 +161,43 @@ def test_it_plays_exactly_the_published_pulses(level):
     ]
 
 
+def test_the_prelude_plays_the_design_block_in_the_guise_of_shots():
+    _, instance = instance_of(teleport())
+    model, prelude = SequencerModel(assemble(instance, 1)), instance.prelude(1)
+    schedule, segments = instance.schedules[1], len(model.pulses)
+    dispatched = model.dispatched(np.arange(schedule.dispatched_shots(130) * segments))
+    assert (dispatched.pulses.reshape(-1, segments) == model.pulses).all()
+    ahead = [IN_PRELUDE] * schedule.prelude_shots
+    expected = [*ahead, *range(64), *ahead, *range(64, 128), *ahead, 128, 129]
+    assert dispatched.shot[::segments].tolist() == expected
+
+    train = model.prelude(np.zeros(model.prelude_segments, int))
+    frames = -np.cumsum(prelude.frames[:, 0]).reshape(-1, 3)
+    played = [(True, True, 0 in step.turned) for step in prelude.steps]
+    assert any(third for *_, third in played)
+    phases = train.phase[0, (train.kind == PulseKind.SX) & (train.position == 0)] * RAD_PER_PHASE
+    assert np.exp(1j * phases) == pytest.approx(np.exp(1j * frames[np.array(played)]), abs=1e-4)
+
+
+def test_a_first_release_template_has_its_design_block_in_the_shot():
+    (brickwork,) = fit_alike([teleport()], first_release=True)
+    template = Template(brickwork.public_class, device())
+    instance = template.instance(brickwork, template.placements[0], np.random.default_rng(0))
+    for level in (0, 1):
+        program = assemble(instance, level)
+        assert program.header.prelude_steps == 0 < program.header.plain_steps - 100
+        assert SequencerModel(program).pulses.tolist() == list(template.workload.pulses[level])
+        assert error(teleport(), brickwork, program) < 1e-5
+
+
 def test_only_phases_and_conditions_differ_within_a_class():
-    circuits = teleport(), teleport(2.0, "hy")
-    one, other = (assemble(instance_of(c, depth_class=24)[1], 0) for c in circuits)
+    shallow = QuantumCircuit(3, 3)
+    for clbit in range(3):
+        shallow.h(0)
+        shallow.measure(0, clbit)
+    instances = [instance_of(circuit)[1] for circuit in (teleport(), shallow)]
+    assert instances[0].rung != instances[1].rung
+    one, other = (assemble(instance, 0) for instance in instances)
     public = one.header.start(Section.PHASES)
     assert one.words.shape == other.words.shape
     assert (one.words[:public] == other.words[:public]).all()
@@ -167,14 +207,17 @@ def test_only_phases_and_conditions_differ_within_a_class():
     assert len(static.words) == static.header.start(Section.SHIFTS)
 
 
-def blank_instance(public_class, branches=()):
-    template = Template(public_class, device(public_class.qubits))
-    design, frames = (
-        np.zeros((steps, public_class.qubits, 3))
-        for steps in (template.schedules[-1].design_steps, len(public_class.steps))
+def blank_instance(public_class, branches=(), rung=0, target=None):
+    qubits = public_class.qubits
+    template = Template(public_class, target or device(qubits))
+    own = len(public_class.rungs[rung].steps)
+    schedule = template.schedules[-1]
+    cover, frames, prelude = (
+        np.zeros((steps, qubits, 3))
+        for steps in (len(schedule.steps) - own, own, len(schedule.prelude.steps))
     )
-    placement, qubits = template.placements[0], public_class.qubits
-    return Instance(public_class, placement, qubits, template.schedules, design, frames, branches)
+    place = public_class, template.placements[0], qubits, template.schedules
+    return Instance(*place, cover, frames, branches, rung, prelude)
 
 
 def test_a_different_ten_bit_condition_on_every_slot():
@@ -208,18 +251,29 @@ def test_a_different_ten_bit_condition_on_every_slot():
 def test_shots_with_equal_phases_share_a_variant():
     rounds = np.random.default_rng(0).random((100, 2)) < 0.5
     trains, _ = trains_of(fixture_program(), rounds)
+    assert [len(train.phase) for train in trains[:3]] == [1, 1, 1]
     # Of the two corrections, the Z comes after the last pulse of its qubit.
-    assert (len(trains[0].phase), len(trains[-1].phase)) == (1, 2)
+    assert len(trains[5].phase) == 2
     for train in trains:
         assert len(np.unique(train.phase, axis=0)) == len(train.phase) == len(set(train.variant))
 
 
+def test_the_outcomes_of_other_rungs_do_not_divide_the_shots(monkeypatch):
+    branch = Branch(4, 0, Condition((2,), frozenset([1])), (1, 0, 0))
+    program = assemble(blank_instance(PublicClass(2, 16, 8, "ladder"), [branch], rung=2), 0)
+    model, rng, groups = SequencerModel(program), np.random.default_rng(0), []
+    phases = model._phases
+    monkeypatch.setattr(model, "_phases", lambda *a: groups.append(len(a[-1])) or phases(*a))
+    model.play(np.zeros((200, len(model.cycles)), int), lambda _: rng.random((200, 2)) < 0.5)
+    assert np.reshape(groups, (5, 9))[[0, 1, 3, 4]].tolist() == [[1] * 9] * 2 + [[2] * 9] * 2
+
+
 def test_a_register_wider_than_64_bits_is_counted():
-    program = random_program(0, qubits=64, rounds=3)
+    program = random_program(0, qubits=64, rounds=3, rungs=2)
     model = SequencerModel(program)
     counts = model.play(np.zeros((5, len(model.cycles)), int), lambda _: np.ones((5, 64), bool))
-    results = np.array([4, 32, 256, 2**64 - 1] * 5, np.uint64)
-    assert counts == program.counts(results) == {2**67 - 1: 5}
+    results = np.array([4, 32, 256, 2**64 - 1] * 10, np.uint64)
+    assert counts == program.counts(results) == {2**134 - 1: 5}
 
 
 @pytest.mark.parametrize(
@@ -230,12 +284,27 @@ def test_the_largest_classes_fit(capacity, qubits):
     assert CONDITION_BITS == MAX_CONDITION_BITS
     program = assemble(blank_instance(PublicClass(qubits, MAX_DEPTH_CLASS, MAX_ROUNDS)), 1)
     capacity.require(program)
-    assert program.header.conditional_steps == capacity.conditional_steps
+    assert program.header.conditional_steps == MOST_STEPS
+
+
+def test_the_ladder_with_the_most_steps_fits():
+    fast = device(measure=100, reset=100)
+    program = assemble(blank_instance(PublicClass(8, 1024, 106, "ladder"), target=fast), 0)
+    REFERENCE.require(program)
+    assert program.header.conditional_steps > MOST_STEPS - program.header.rungs
+
+
+@pytest.mark.parametrize("qubits", range(1, 9))
+def test_the_exported_sequencer_holds_the_default_ladder(qubits):
+    for rounds in (0, 21):
+        public_class = PublicClass(qubits, 16, rounds, "ladder")
+        SEQUENCER_CAPACITY.require(assemble(blank_instance(public_class), 0))
 
 
 @pytest.mark.parametrize("name", ["qubits", "steps", "conditional_steps", "rounds"])
 def test_a_program_too_large_is_refused_with_its_size_and_the_limit(name):
-    program, exact = fixture_program(), Capacity(3, 175, 39, 2)
+    program = fixture_program()
+    exact = Capacity(3, program.header.steps, program.header.conditional_steps, 2)
     size = getattr(exact, name)
     smaller = replace(exact, **{name: size - 1})
     assert exact.holds(program)
@@ -261,7 +330,7 @@ def test_a_device_that_it_cannot_play_is_refused(changes, reason):
 
 
 def test_format_1_still_teleports():
-    found = distribution(fixture_program())
+    found = distribution(fixture_program(), rung=1)
     teleported, *rounds = (sum(p for raw, p in found.items() if raw >> b & 1) for b in (2, 3, 4))
     assert teleported == pytest.approx(np.sin(0.5) ** 2, abs=1e-5)
     assert rounds == pytest.approx([0.5, 0.5], abs=1e-5)
@@ -277,8 +346,12 @@ def field(name):
         (*field("magic"), 0, "does not start with NDSQ"),
         (*field("version"), 2, "has format 2"),
         (*field("qubits"), 65, "qubits is 65"),
-        (*field("steps"), 174, "it has 2522 words"),
-        (*field("plain_steps"), 176, "plain_steps is 176"),
+        (*field("steps"), 999, r"it has \d+ words"),
+        (*field("prelude_steps"), 999, "prelude_steps is 999"),
+        (*field("prelude_steps"), 1, "whole number of shots"),
+        (*field("design_every"), 1 << 16, "design_every is 65536"),
+        (*field("rungs"), 3, "do not hold 3 rungs"),
+        (*field("plain_steps"), 999, "plain_steps is 999"),
         (*field("condition_bits"), 3, "condition_bits is 3"),
         (*field("sx_ns"), 19, "sx_ns is 19"),
         (*field("cz_ns"), 0, "cz_ns is 0"),
@@ -286,7 +359,8 @@ def field(name):
         (*field("measure_ns"), 5000, "a segment is over 5500 ns"),
         (Section.CONTROLS, -1, 1 | 1 << ENDS_SEGMENT_BIT, "the last step"),
         (Section.CONTROLS, -1, 2, "the last step"),
-        (Section.CONTROLS, 0, 0, "do not hold 2 rounds"),
+        (Section.CONTROLS, 0, Tail.ROUND, "do not hold 5 rungs of 2 rounds"),
+        (Section.CONTROLS, 0, Tail.TURN + 1, "unknown tail"),
         (Section.CONTROLS, 1, 1 | 5 << LEAD_SHIFT, "a lead is inside"),
         (Section.MASKS, slice(None), 0, "exactly one position"),
         (Section.MASKS, -1, 8, "beyond the last position"),
@@ -305,7 +379,7 @@ def test_a_malformed_program_is_refused(section, where, value, fault):
 def test_a_program_cut_short_or_of_another_type_is_refused():
     words = fixture_program().words
     for bad in (
-        *(words.tobytes()[:end] for end in (0, 4, 8, 47, 48, -4)),
+        *(words.tobytes()[:end] for end in (0, 4, 8, 59, 60, -4)),
         words * 1.0,
         words[None],
     ):

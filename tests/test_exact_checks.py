@@ -14,7 +14,7 @@ from nadgo_sim.attacks import ATTACKS, SINGLE_EVENTS
 from nadgo_sim.rack.controller import TileController
 from nadgo_sim.twin import Twin
 from tests.command import nadgo as command
-from tests.test_one_execution import edges, flipped, recorded
+from tests.test_one_execution import edges, flipped, recorded, rows
 from tests.test_run import DEMO
 
 CAUSES = dict(
@@ -53,6 +53,15 @@ def test_the_rtl_and_the_model_abort_in_the_same_cycle(run, attack):
     if attack in SINGLE_EVENTS:
         assert rtl.cause == CAUSES[attack]
         assert 0 < rtl.attack_at <= rtl.abort_at <= rtl.attack_at + 1
+
+
+@pytest.mark.parametrize("depth_class", [None, 4])
+def test_an_abort_in_the_prelude_leaves_no_emitted_pulses(run, depth_class):
+    options = {"attack": ATTACKS[0], "depth_class": depth_class}
+    rtl, model = (run(DEMO, monitor=each, **options) for each in ("rtl", "model"))
+    assert (rtl.status, rows(rtl, "emitted.csv")) == ("aborted", [])
+    assert ("permit", "0") in {change[1:] for change in edges(rtl)}
+    assert recorded(rtl) == recorded(model)
 
 
 @pytest.mark.parametrize("attack", SINGLE_EVENTS)

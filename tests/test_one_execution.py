@@ -24,6 +24,7 @@ from nadgo_sim.rack import controller
 from nadgo_sim.tile import Tile
 from nadgo_sim.twin import Twin
 from tests.command import nadgo as command
+from tests.programs import instance_of
 from tests.test_run import DEMO
 
 RECORDED = ("trace.csv", "pulses.csv", "emitted.csv", "waves.vcd")
@@ -107,11 +108,24 @@ def test_an_attack_reaches_the_lines_and_the_tile_alike_on_both(run, unchecked, 
     assert recorded(rtl) == recorded(model) != recorded(run(DEMO, monitor="model"))
 
 
+@pytest.mark.parametrize("depth_class", [None, 4])
+def test_a_prelude_before_every_shot_plays_alike_on_both(run, monkeypatch, depth_class):
+    monkeypatch.setattr("nadgo_host.schedule.ladder.DESIGN_EVERY", (1, 1))
+    options = {"shots": 3, "depth_class": depth_class, "noise": False}
+    rtl, model = (run(flipped(2), monitor=each, **options) for each in ("rtl", "model"))
+    assert rtl.counts == {"11": 3}
+    assert recorded(rtl) == recorded(model)
+
+
 def test_muted_pulses_are_missing_from_the_count_and_from_the_tile(run, unchecked):
     honest, muted = (run(flipped(4), attack=each, noise=False) for each in (None, "timing"))
-    batches = [int(row["batch"]) for row in rows(muted, "trace.csv")]
-    own = [int(row["batch"]) for row in rows(honest, "trace.csv")][:8]
-    assert len(rows(muted, "emitted.csv")) == np.minimum(batches[:8], own).sum() < sum(own)
+    schedule = instance_of(flipped(4))[1].schedules[0]
+    first_shot = slice(len(schedule.prelude.segments), None)
+    own, batches = (
+        [int(row["batch"]) for row in rows(each, "trace.csv")[first_shot]][: len(schedule.segments)]
+        for each in (honest, muted)
+    )
+    assert len(rows(muted, "emitted.csv")) == np.minimum(batches, own).sum() < sum(own)
     assert honest.counts == {"1111": 16} != muted.counts
 
 
@@ -122,7 +136,7 @@ def test_beyond_the_rtl_the_model_plays_under_the_rtl_monitor(run):
 
 
 def test_emitted_pulses_alone_give_the_circuits_distribution(run):
-    result = run(DEMO, shots=1)
+    result = run(DEMO, shots=1, depth_class=8)
     pulses = rows(result, "emitted.csv")
     assert [{k: row[k] for k in list(row)[:4]} for row in pulses] == rows(result, "pulses.csv")
     wires = [int(row["channel"][1:]) for row in pulses if row["kind"] == "reset"]
