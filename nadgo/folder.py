@@ -1,5 +1,6 @@
 """The files of a run's folder other than the audit log."""
 
+import json
 import secrets
 import time
 from collections.abc import Iterator
@@ -9,6 +10,15 @@ from pathlib import Path
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.files import write_atomically
 from nadgo_artefacts.parameters import FEATURES, Samples
+from nadgo_host.audit.journal import make_private_if_empty
+from nadgo_host.sizes import blanks
+
+from .result import Result
+
+RESULT_BYTES = 4096
+"""The room in result.json for all but the counts."""
+MOST_OUTCOMES = 2**14
+"""The room for counts stops growing at this many outcomes, which take about a megabyte."""
 
 
 class DiskError(HardwareError):
@@ -16,7 +26,23 @@ class DiskError(HardwareError):
 
 
 def new_folder(parent: Path | None = None) -> Path:
-    return Path(parent or "runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}")
+    """A fresh name in `parent`, which is closed to other users if it is empty."""
+    parent = parent or Path("runs")
+    make_private_if_empty(parent)
+    return parent / f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
+
+
+def key_bytes(result: Result) -> int:
+    """The room for a key of the counts: two clbits for each bit that is read, and 32 more."""
+    return 2 * (result.qubits + result.rounds) + 32
+
+
+def result_json(result: Result) -> str:
+    """The text of result.json, filled with spaces to a size that the public class fixes."""
+    text = json.dumps(result.as_json())
+    outcomes = min(result.shots, 2 ** (result.qubits + result.rounds), MOST_OUTCOMES)
+    entry_bytes = key_bytes(result) + len(f'"": {result.shots}, ')
+    return text + blanks(len(text), RESULT_BYTES + outcomes * entry_bytes) + "\n"
 
 
 def write(path: Path, text: str, *, private: bool = False) -> None:

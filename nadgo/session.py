@@ -1,7 +1,6 @@
 """One monitored, logged job: from fitted circuits to raw outcomes and a folder."""
 
 import hashlib
-import json
 import math
 from collections.abc import Sequence
 from contextlib import closing
@@ -18,11 +17,12 @@ from nadgo_host.audit import entries
 from nadgo_host.audit.keys import Signer
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.orchestration.orchestrator import Orchestrator, Outcome
+from nadgo_host.orchestration.pauses import held
 from nadgo_host.orchestration.plan import Block, Placed, Plan
 from nadgo_host.pacing import Played
 from nadgo_host.padding.brickwork import Brickwork, fit_alike
+from nadgo_host.padding.conditionals import UniformTemplate
 from nadgo_host.padding.public_class import PublicClass
-from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import BackendError, Router
 from nadgo_host.schedule.pulses import PulseRow, pulses_csv
@@ -34,6 +34,7 @@ from .controllers import check_guards, controllers_for
 from .monitors import SIMULATED, fault_message, open_monitor, source_of
 from .options import Options
 from .references import references
+from .rehearsal import allowances
 from .result import Result
 from .waves import emitted_csv, waves_vcd
 
@@ -94,7 +95,7 @@ class Session:
         """Write the tenant's result and report."""
         from .reports.run import run_report
 
-        files.write(result.folder / "result.json", json.dumps(result.as_json()), private=True)
+        files.write(result.folder / "result.json", files.result_json(result), private=True)
         files.write(result.folder / "report.html", run_report(self, result), private=True)
         return result
 
@@ -128,19 +129,22 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
         found,
         streams,
         streamed=compact,
-        template_of=lambda public_class, backend: Template(
+        template_of=lambda public_class, backend: UniformTemplate(
             public_class, backend.target, design_every_shot=options.design_every_shot
         ),
     )
     signer = Signer.load(options.key) if options.key else Signer.default()
     folder = options.out or files.new_folder()
     artefact = next(iter(next(plan.blocks()).options.values())).artefact
+    allowed = allowances(plan)
 
     with open_monitor(
         options.monitor, options.attack, artefact, streams, options.progress, compact=compact
     ) as rig:
         monitor, rack = rig.monitor, rig.rack
-        programs = plan.compile(controllers_for(backends, rack))
+        # The link is open by now, so an observer can time this too.
+        with held(sum(len(p.template.schedules) * each.compile_s for p, each in allowed.items())):
+            programs = plan.compile(controllers_for(backends, rack))
         setting = artefact.checksum, config, [backend.name for backend in backends], monitor.version
         header = _header(plan, streams, options, repr(setting))
         with AuditLog.create(folder, signer, header, options.subscribers) as log:
@@ -148,7 +152,7 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
                 with closing(monitor):  # So that the permit is off before the log is sealed.
                     witness = _Witness(folder, plan.shots * len(subcircuits), options.progress)
                     orchestrator = Orchestrator(
-                        monitor, Router(config.router), log, streams, witness
+                        monitor, Router(config.router), log, streams, witness, allowed
                     )
                     outcome = orchestrator.run(plan, programs)
             except HardwareError as error:
@@ -214,7 +218,10 @@ def _header(plan: Plan, streams: Streams, options: Options, setting: str) -> ent
         )
         for each in (brickwork.public_class for brickwork in plan.subcircuits)
     )
-    public = repr((classes, setting, options.attack, options.commitment, options.design_every_shot))
+    forms = [brickwork.public_class.form for brickwork in plan.subcircuits]
+    public = repr(
+        (classes, forms, setting, options.attack, options.commitment, options.design_every_shot)
+    )
     if options.records != "raw":
         public += options.records
     job = hashlib.sha256(streams.observable("job").bytes(32) + public.encode())

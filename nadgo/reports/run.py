@@ -11,7 +11,9 @@ from matplotlib.path import Path as Outline
 
 from nadgo_artefacts.parameters import INTERVAL_NS
 from nadgo_host.schedule.pulses import PulseRow
+from nadgo_host.sizes import blanks
 
+from ..folder import key_bytes
 from ..result import CutResult, Result
 from .history import History, read_history
 from .page import AMBER, BLUE, GREEN, GREY, INK, RED, figure, render, svg
@@ -21,12 +23,16 @@ if TYPE_CHECKING:
     from ..session import Session
 
 SHOWN_OUTCOMES = 32
+ROW_BYTES = 256
+"""The room for a row of results, other than its key."""
 SHOWN_PULSES = 4000
 PULSE_COLOURS = {"sx": BLUE, "measure": GREEN, "reset": GREY}
 
 
 def run_report(session: "Session", result: Result) -> str:
+    """The page. What it says of the circuit has a fixed width, or is filled out with spaces."""
     history, recording = read_history(result.folder, result.intervals), session.recording
+    results_bytes = SHOWN_OUTCOMES * (ROW_BYTES + key_bytes(result))
     return render(
         "run.html",
         result=result,
@@ -38,6 +44,7 @@ def run_report(session: "Session", result: Result) -> str:
         whole_shot=len(session.pulses) <= SHOWN_PULSES,
         outcomes=Counter(result.counts).most_common(SHOWN_OUTCOMES),
         values=result.values if isinstance(result, CutResult) else None,
+        filled=lambda text: text + blanks(len(text.encode()), results_bytes),
         subcircuits=session.plan.subcircuits,
         placed=session.first,
         pulses=Counter(pulse.kind for pulse in session.pulses),

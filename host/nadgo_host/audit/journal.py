@@ -4,7 +4,7 @@ import errno
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import BinaryIO
@@ -16,6 +16,9 @@ from .keys import Signer
 from .layout import CHECKPOINT, CHECKPOINT_ENTRIES, LINE_LIMIT_BYTES, LOG, NO_PREVIOUS, RUN_FILES
 from .merkle import Tree, leaf_hash
 from .note import Checkpoint
+
+FOLDER_MODE = 0o700
+"""Whoever can list a run's folder sees the size of each file and when it was written."""
 
 
 class Journal:
@@ -82,6 +85,13 @@ class Journal:
             raise _disk_failure(self.folder, error) from error
 
 
+def make_private_if_empty(folder: Path) -> None:
+    """Close an empty folder to other users, unless it is missing or belongs to one of them."""
+    with suppress(OSError):
+        if folder.stat().st_uid == os.geteuid() and not any(folder.iterdir()):
+            folder.chmod(FOLDER_MODE)
+
+
 def _claim(folder: Path) -> BinaryIO:
     """Create the log and lock it. Of several writers, only the one that creates it goes on."""
     taken = "already holds a run, finished or in progress ({}). Choose another folder."
@@ -89,10 +99,11 @@ def _claim(folder: Path) -> BinaryIO:
         if os.path.lexists(folder / name):
             raise InputError(f"{folder}: {taken.format(name)}")
     try:
-        created = [each for each in (folder, *folder.parents) if not each.exists()]
-        folder.mkdir(parents=True, exist_ok=True)
-        for each in created:
+        for each in [each for each in (folder, *folder.parents) if not each.exists()][::-1]:
+            each.mkdir(FOLDER_MODE, exist_ok=True)
             sync_folder(each.parent)
+        folder.mkdir(exist_ok=True)  # Refuses a file.
+        make_private_if_empty(folder)
         file = (folder / LOG).open("xb", buffering=0)
         fcntl.flock(file, fcntl.LOCK_EX)
     except OSError as error:

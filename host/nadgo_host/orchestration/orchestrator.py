@@ -3,6 +3,7 @@
 import logging
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 from nadgo_artefacts.artefact import Artefact
@@ -16,6 +17,7 @@ from ..pacing import Pacer, Played
 from ..randomness import Streams
 from ..routing import BackendError, Candidate, Router
 from .feedback import Feedback
+from .pauses import Allowance, held
 from .plan import Block, Placed, Plan, Programs
 
 Witness = Callable[[Block, Placed, Played | None], None]
@@ -35,9 +37,18 @@ class Outcome:
 
 
 class Orchestrator:
+    """With `allowances`, loading and collecting are held so that no pause shows the circuit."""
+
     def __init__(
-        self, monitor: Monitor, router: Router, log: AuditLog, streams: Streams, witness: Witness
+        self,
+        monitor: Monitor,
+        router: Router,
+        log: AuditLog,
+        streams: Streams,
+        witness: Witness,
+        allowances: Mapping[Placed, Allowance] | None = None,
     ) -> None:
+        self._allowances = allowances
         self._monitor, self._router, self._log, self._witness = monitor, router, log, witness
         self._pacer = Pacer(monitor, ParticleFilter(streams.observable("jitter")), self._arm)
         self._feedback = Feedback()
@@ -55,8 +66,8 @@ class Orchestrator:
             if cause := self._play(block, placed, programs[placed]):
                 self._log.abort(cause)
                 return self._outcome(None, cause)
-            if (outcomes := self._collect(placed, programs[placed])) is not None:
-                counts[waiting.popleft().subcircuit].update(outcomes)
+            if self._collect(placed, programs[placed], counts[block.subcircuit]):
+                waiting.popleft()
         self._monitor.close()
         self._log.close()
         return self._outcome(counts, Cause.NONE)
@@ -95,7 +106,8 @@ class Orchestrator:
         if guarded:
             self._tune(placed.artefact)
         seed = int(self._outcomes.integers(2**63))
-        controller.load(programs.levels[self._feedback.level], block.shots, seed)
+        with self._held(placed, lambda allowed: allowed.load_s):
+            controller.load(programs.levels[self._feedback.level], block.shots, seed)
         if guarded:
             return self._dispatch(block, placed)
         self._witness(block, placed, None)
@@ -126,15 +138,20 @@ class Orchestrator:
             self._witness(block, placed, played)
         return played.observation.verdicts.cause
 
-    def _collect(self, placed: Placed, programs: Programs) -> Mapping[int, int] | None:
-        """The block's outcomes, or None if its backend failed and it must go elsewhere whole."""
+    def _collect(self, placed: Placed, programs: Programs, counts: Counter[int]) -> bool:
+        """Add the block's outcomes to `counts`. False if its backend failed and it must move."""
         try:
-            return placed.instance.own(programs.controller.collect())
+            with self._held(placed, lambda allowed: allowed.collect_s):
+                counts.update(placed.instance.own(programs.controller.collect()))
         except BackendError as error:
             self._log.fault("backend", placed.backend.name)
             self._router.exclude(placed.backend.name)
             _logger.warning("%s", error)
-            return None
+            return False
+        return True
+
+    def _held(self, placed: Placed, part_s: Callable[[Allowance], float]) -> AbstractContextManager:
+        return held(part_s(self._allowances[placed])) if self._allowances else nullcontext()
 
     def _outcome(self, counts: tuple[Counter[int], ...] | None, cause: Cause) -> Outcome:
         return Outcome(counts, cause, weakest(self._players.values()), tuple(self._players))

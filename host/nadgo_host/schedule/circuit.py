@@ -1,5 +1,6 @@
 """A program as a Qiskit circuit in the device's own gates, with every idle tick a delay."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache, partial, reduce
 
@@ -9,8 +10,10 @@ from qiskit.circuit import (
     ClassicalRegister,
     Clbit,
     Delay,
+    IfElseOp,
     QuantumCircuit,
     QuantumRegister,
+    Qubit,
 )
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import RZGate, get_standard_gate_name_mapping
@@ -18,7 +21,7 @@ from qiskit.circuit.library import RZGate, get_standard_gate_name_mapping
 from .placement import Pulse
 from .program import RAW_REGISTER, Program
 from .pulses import after_slot
-from .steps import PULSES_PER_SLOT, Condition, Step
+from .steps import PULSES_PER_SLOT, Branch, Condition, Step
 
 _OPERATIONS = get_standard_gate_name_mapping()
 _rz = partial(CircuitInstruction.from_standard, RZGate._standard_gate)
@@ -32,7 +35,7 @@ def to_circuit(program: Program, wires: Sequence[int], width: int) -> QuantumCir
     circuit = QuantumCircuit(QuantumRegister(width, "q"), raw, name="padded")
     wire = {q: circuit.qubits[w] for q, w in zip(placement.qubits, wires, strict=True)}
     barrier = CircuitInstruction(Barrier(len(wire)), tuple(wire.values()))
-    branches = {(branch.step, branch.position): branch for branch in program.branches}
+    branches = branches_by_slot(program)
 
     def idle(qubits: Sequence[int], ticks: int) -> list[CircuitInstruction]:
         delay = Delay(ticks, timing.unit)
@@ -41,6 +44,15 @@ def to_circuit(program: Program, wires: Sequence[int], width: int) -> QuantumCir
     def play(pulse: Pulse, window: int, bits: Sequence[Clbit] = ()) -> list[CircuitInstruction]:
         played = CircuitInstruction(_OPERATIONS[pulse.name], [wire[q] for q in pulse.qubits], bits)
         return [played, *idle(pulse.qubits, window - timing.ticks(pulse))]
+
+    test = cache(partial(as_expression, raw=raw))
+
+    def shift(condition: Condition, qubit: Qubit, angle: float) -> CircuitInstruction:
+        bits = [raw[bit] for bit in condition.bits]
+        # Qiskit's own name for a body would count the circuits that this process has built.
+        body = QuantumCircuit([qubit], bits, name="shift")
+        body._append(_rz((qubit,), (angle,)))
+        return CircuitInstruction(IfElseOp(test(condition), body), (qubit,), bits)
 
     @cache
     def ending(step: Step) -> list[CircuitInstruction]:
@@ -62,12 +74,10 @@ def to_circuit(program: Program, wires: Sequence[int], width: int) -> QuantumCir
             for instruction in idle(placement.qubits, program.waits[index]):
                 append(instruction)
         for position, (qubit, angles) in enumerate(zip(wire.values(), slots, strict=True)):
-            branch = branches.get((index, position))
             for place, angle in enumerate(angles):
                 append(_rz((qubit,), (angle,)))
-                if branch:
-                    with circuit.if_test(as_expression(branch.condition, raw)):
-                        circuit.rz(branch.shifts[place], qubit)
+                for branch in branches.get((index, position), ()):
+                    append(shift(branch.condition, qubit, branch.shifts[place]))
                 if place < PULSES_PER_SLOT:
                     for instruction in sx[position]:
                         append(instruction)
@@ -77,6 +87,14 @@ def to_circuit(program: Program, wires: Sequence[int], width: int) -> QuantumCir
             if not (last and instruction.name == "delay"):
                 append(instruction)
     return circuit
+
+
+def branches_by_slot(program: Program) -> dict[tuple[int, int], list[Branch]]:
+    """The program's branches, by step and position."""
+    slots = defaultdict(list)
+    for branch in program.branches:
+        slots[branch.step, branch.position].append(branch)
+    return slots
 
 
 def as_expression(condition: Condition, raw: ClassicalRegister) -> expr.Expr:

@@ -6,17 +6,25 @@ controller, as `extern` declarations.
 
 from functools import cache
 
+from ..sizes import blanks
+from .circuit import branches_by_slot
 from .placement import Pulse
 from .program import RAW_REGISTER, Program
 from .pulses import after_slot, channel
 from .steps import PULSES_PER_SLOT, Condition, Step
 
+TEST_BYTES = 32
+"""The room for each conditional's test. A long test takes what the short ones leave."""
+
 
 def to_openpulse(program: Program) -> str:
-    """The text of the program on physical qubits, with every idle tick a delay."""
+    """The text of the program on physical qubits, with every idle tick a delay.
+
+    Angles have one width, and spaces at the end make up for the lengths of the tests.
+    """
     placement, timing = program.placement, program.timing
     everything = _operands(placement.qubits)
-    branches = {(branch.step, branch.position): branch for branch in program.branches}
+    branches = branches_by_slot(program)
 
     def idle(qubits: tuple[int, ...], ticks: int) -> str:
         return f"delay[{ticks}{timing.unit}] {_operands(qubits)};\n" if ticks and qubits else ""
@@ -35,19 +43,21 @@ def to_openpulse(program: Program) -> str:
         return f"{''.join(played)}{waiting}barrier {everything};\n"
 
     sx = [play(site.sx, timing.sx) for site in placement.sites]
-    rz = [f"rz(%.12f) ${qubit};\n" for qubit in placement.qubits]
+    rz = [f"rz(%16.12f) ${qubit};\n" for qubit in placement.qubits]
     plain = [sx[p].join([rz[p]] * (PULSES_PER_SLOT + 1)) for p in range(len(rz))]
     parts = [_header(program)]
     for index, (step, slots) in enumerate(zip(program.steps, program.frames.tolist(), strict=True)):
         parts.append(idle(placement.qubits, program.waits[index]))
         for p, angles in enumerate(slots):
-            if branch := branches.get((index, p)):
-                shifted = f"{rz[p]}if ({_test(branch.condition)}) {rz[p]}"
-                pairs = zip(angles, branch.shifts, strict=True)
-                parts.append(sx[p].join(shifted % pair for pair in pairs))
+            if held := branches.get((index, p)):
+                shifted = rz[p] + "".join(f"if ({_test(b.condition)}) {rz[p]}" for b in held)
+                places = zip(angles, *(branch.shifts for branch in held), strict=True)
+                parts.append(sx[p].join(shifted % place for place in places))
             else:
                 parts.append(plain[p] % tuple(angles))
         parts.append(ending(step))
+    if tests := [_test(branch.condition) for branch in program.branches] * (PULSES_PER_SLOT + 1):
+        parts += [blanks(sum(map(len, tests)), TEST_BYTES * len(tests)), "\n"]
     return "".join(parts)
 
 

@@ -1,0 +1,293 @@
+"""Leaks outside the pulses: the generator, pauses, conditionals, folders and sizes of files."""
+
+import json
+import os
+import stat
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
+from qiskit import QuantumCircuit
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
+
+import nadgo
+from nadgo import folder, rehearsal, session
+from nadgo.reports import run as report
+from nadgo_host.orchestration import orchestrator, pauses
+from nadgo_host.padding.brickwork import fit
+from nadgo_host.padding.conditionals import UniformTemplate
+from nadgo_host.padding.template import Template
+from nadgo_host.randomness import Streams
+from nadgo_host.schedule import openpulse
+from nadgo_sim.rack.controller import TileController
+from nadgo_sim.tile import Tile
+
+TILE = Tile("qpu")
+
+
+def feeding_forward(targets, rounds=2, clbits=0):
+    """Three qubits. Each round reads a 1, which flips `targets` of the other two."""
+    circuit = QuantumCircuit(3, 3 + rounds + clbits)
+    for each in range(rounds):
+        circuit.x(0)
+        circuit.measure(0, 3 + each)
+        circuit.x(0)
+        for target in range(1, 1 + targets):
+            with circuit.if_test((3 + each, 1)):
+                circuit.rx(np.pi / rounds, target)
+    circuit.measure(range(3), range(3))
+    return circuit
+
+
+def busy():
+    """Of the same class, with a higher rung, more clbits, conditionals and many outcomes."""
+    circuit = QuantumCircuit(3, 12)
+    for each in range(2):
+        circuit.h(range(3))
+        circuit.cx([0, 1, 0], [1, 2, 1])
+        circuit.rx(1, range(3))
+        circuit.measure(0, 3 + each)
+        with circuit.if_test((3 + each, 1)):
+            circuit.h([0, 1])
+    circuit.measure(range(3), range(3))
+    return circuit
+
+
+def test_streams_and_their_children_are_chacha20():
+    def follows_the_cipher(rng):
+        key = rng.bit_generator.seed_seq.generate_state(8).tobytes()
+        cipher = Cipher(algorithms.ChaCha20(key, bytes(16)), mode=None)
+        return rng.bytes(256) == cipher.encryptor().update(bytes(256))
+
+    streams = Streams(1)
+    assert follows_the_cipher(streams.secret("cover"))
+    assert follows_the_cipher(streams.observable("jitter"))
+    assert follows_the_cipher(streams.observable("controller").spawn(1)[0])
+    assert not follows_the_cipher(np.random.default_rng(1))
+    first, again, other = (Streams(s).observable("a").spawn(1)[0].bytes(8) for s in (1, 1, 2))
+    assert first == again != other
+
+
+class Time:
+    """A clock in microseconds, which moves only when it is told to or its processor is polled."""
+
+    def __init__(self):
+        self.wall = self.processor = 0
+
+    def work(self, microseconds):
+        self.wall += microseconds
+        self.processor += microseconds
+
+    def poll(self):
+        self.work(10)
+        return self.processor / 1e6
+
+    def sleep(self, seconds):
+        self.wall += round(seconds * 1e6)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    time = Time()
+    monkeypatch.setattr(
+        pauses, "CLOCK", pauses.Clock(lambda: time.wall / 1e6, time.poll, time.sleep)
+    )
+    monkeypatch.setattr(rehearsal, "_measured", {})
+    return time
+
+
+@pytest.mark.parametrize(
+    ("allowed_s", "work_us", "pause_us"),
+    [
+        (0.008, 0, 9000),
+        (0.008, 7900, 9000),
+        (0.008, 9100, 18000),
+        (0, 1500, 2000),
+        (0, 5000, 8000),
+        (0, 60_000_000, 60_006_000),
+    ],
+)
+@pytest.mark.parametrize("fails", [False, True])
+def test_a_pause_ends_on_a_step_of_its_scale(clock, allowed_s, work_us, pause_us, fails):
+    with pytest.raises(KeyError) if fails else nullcontext(), pauses.held(allowed_s):
+        clock.work(work_us)
+        if fails:
+            raise KeyError
+    assert clock.wall == pause_us
+    assert clock.processor >= allowed_s * 1e6
+
+
+@pytest.mark.parametrize("reopened", [None, orchestrator, session])
+def test_pauses_do_not_show_conditionals(clock, monkeypatch, tmp_path, any_class, reopened):
+    """Compiling, loading and collecting each take a time that grows with the conditionals."""
+    branches = {}
+    compile_, load, collect = TileController.compile, TileController.load, TileController.collect
+
+    def slow_compile(self, instance, level):
+        program = compile_(self, instance, level)
+        branches[id(program)] = len(instance.branches)
+        clock.work(500 * len(instance.branches))
+        return program
+
+    def slow_load(self, program, shots, seed):
+        self.cost = 500 * branches[id(program)]
+        clock.work(self.cost)
+        load(self, program, shots, seed)
+
+    def slow_collect(self):
+        clock.work(self.cost)
+        return collect(self)
+
+    monkeypatch.setattr(TileController, "compile", slow_compile)
+    monkeypatch.setattr(TileController, "load", slow_load)
+    monkeypatch.setattr(TileController, "collect", slow_collect)
+    monkeypatch.setattr(report, "run_report", lambda *_: "")
+    if reopened:
+        monkeypatch.setattr(reopened, "held", lambda _: nullcontext())
+
+    def seen(targets):
+        rehearsal._measured.clear()
+        clock.wall, times = 0, []
+        nadgo.run(
+            feeding_forward(targets),
+            shots=130,
+            seed=1,
+            depth_class=8,
+            monitor="model",
+            artefact=any_class,
+            out=tmp_path / str(targets),
+            progress=lambda *_: times.append(clock.wall),
+        )
+        return [*times, clock.wall]
+
+    assert (seen(0) == seen(2)) == (reopened is None)
+
+
+def instance_of(circuit, template=UniformTemplate, target=TILE.target, **keywords):
+    brickwork = fit(circuit, **keywords)
+    made = template(brickwork.public_class, target)
+    return brickwork, made.instance(brickwork, made.placements[0], np.random.default_rng(0))
+
+
+def without_angles(circuit, *, tests):
+    def told(each):
+        where = [circuit.find_bit(qubit).index for qubit in each.qubits]
+        if each.name != "if_else" or not tests:
+            return each.name, where
+        return each.name, where, each.operation.condition, each.clbits, each.params[0].name
+
+    return list(map(told, circuit.data))
+
+
+@pytest.mark.parametrize("rounds", [1, 2, 3])
+def test_a_qpu_gets_the_same_conditionals_for_any_circuit(rounds):
+    def alike(template):
+        pair = (
+            instance_of(feeding_forward(n, rounds), template, depth_class=12)[1] for n in (0, 2)
+        )
+        plain, fed = (without_angles(i.isa_circuit(design=True), tests=rounds < 3) for i in pair)
+        return plain == fed
+
+    assert alike(UniformTemplate)
+    assert not alike(Template)
+
+
+@pytest.mark.parametrize("rounds", [1, 2, 3])
+def test_added_conditionals_change_no_outcome(rounds):
+    brickwork, instance = instance_of(feeding_forward(2, rounds))
+    raw = AerSimulator().run(instance.isa_circuit(), shots=8).result().get_counts().int_outcomes()
+    assert brickwork.decode(instance.own(raw)) == {"1" * rounds + "110": 8}
+
+
+def test_a_job_sends_uniform_conditionals_in_every_rung(monkeypatch, tmp_path, any_class):
+    sent = []
+    monkeypatch.setattr(report, "run_report", lambda *_: "")
+    monkeypatch.setattr(Tile, "run", lambda _, c, **o: sent.append(c) or AerSimulator().run(c, **o))
+    for name, circuit in {"plain": feeding_forward(0), "busy": busy()}.items():
+        nadgo.run(
+            circuit, shots=1, seed=1, backends=[TILE], artefact=any_class, out=tmp_path / name
+        )
+    plain, fed = (without_angles(each, tests=True) for each in sent)
+    assert plain == fed
+
+
+def test_a_device_without_conditionals_gets_none():
+    target = GenericBackendV2(3, ["rz", "sx", "cz"], seed=0).target
+    _, instance = instance_of(feeding_forward(0), target=target)
+    assert "if_else" not in instance.isa_circuit().count_ops()
+
+
+def test_the_length_of_a_test_does_not_show_in_the_schedule(monkeypatch):
+    def sizes():
+        circuits = feeding_forward(0, 3), feeding_forward(0, 3)
+        with circuits[1].if_test((circuits[1].cregs[0], 0b101000)):
+            circuits[1].h(1)
+        return {len(instance_of(each, depth_class=24)[1].openpulse()) for each in circuits}
+
+    assert len(sizes()) == 1
+    monkeypatch.setattr(openpulse, "blanks", lambda *_: "")
+    assert len(sizes()) == 2
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+def test_every_file_has_one_size(monkeypatch, tmp_path, any_class, reopened):
+    if reopened:
+        for module in (folder, report):
+            monkeypatch.setattr(module, "blanks", lambda *_: "")
+        monkeypatch.setattr(session, "UniformTemplate", Template)
+    sizes = []
+    for name, circuit in enumerate([feeding_forward(0), busy()]):
+        out = tmp_path / str(name)
+        keywords = {"shots": 64, "seed": 1, "monitor": "model", "waves": True}
+        result = nadgo.run(circuit, artefact=any_class, out=out, **keywords)
+        assert json.loads((out / "result.json").read_text()) == result.as_json()
+        sizes.append({path.name: path.stat().st_size for path in out.iterdir()})
+    assert "emitted.csv" in sizes[0]
+    differing = {name for name in sizes[0] | sizes[1] if sizes[0][name] != sizes[1][name]}
+    assert differing == ({"result.json", "report.html", "schedule.qasm"} if reopened else set())
+
+
+def test_the_room_for_counts_is_bounded_and_doubles(tmp_path):
+    result = nadgo.Result("completed", {}, None, 40, 16, 0, 10**8, 0, 0.0, "model", "", tmp_path)
+    size = len(folder.result_json(result))
+    assert size < 2**22
+    many = replace(result, counts={f"{each:040b}": 1 for each in range(60_000)})
+    assert len(folder.result_json(many)) == 2 * size - 1
+
+
+def test_new_and_empty_folders_are_private(monkeypatch, tmp_path, any_class):
+    def run(**keywords):
+        circuit = feeding_forward(0, rounds=0)
+        return nadgo.run(circuit, shots=1, monitor="model", artefact=any_class, **keywords).folder
+
+    def mode(path):
+        return stat.S_IMODE(path.stat().st_mode)
+
+    monkeypatch.setattr(report, "run_report", lambda *_: "")
+    monkeypatch.chdir(tmp_path)
+    empty, used, runs = (tmp_path / name for name in ("empty", "used", "runs"))
+    for each in (empty, used, runs):
+        each.mkdir()
+        each.chmod(0o755)
+    (used / "notes.txt").touch()
+    mask = os.umask(0o022)
+    try:
+        private = [run(), runs, run(out=empty), run(out=used / "new" / "run"), used / "new"]
+        run(out=used)
+    finally:
+        os.umask(mask)
+    assert [mode(each) for each in private] == [0o700] * 5
+    assert mode(used) == 0o755
+
+
+def test_one_seed_names_a_ladder_and_its_top_rung_apart(monkeypatch, tmp_path, any_class):
+    def name(**depth):
+        circuit, out = feeding_forward(0, rounds=0), tmp_path / min(depth)
+        nadgo.run(circuit, shots=1, seed=1, monitor="model", artefact=any_class, out=out, **depth)
+        return (out / "audit.checkpoint").read_text().splitlines()[0]
+
+    monkeypatch.setattr(report, "run_report", lambda *_: "")
+    assert name(depth_class=8) != name(depth_ceiling=8)
