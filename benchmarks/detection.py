@@ -1,9 +1,10 @@
 """Attacks caught and false trips, for the demo's class on the integer model.
 
 `attacks` exits 1 unless every attack aborts on every seed, within twice the first release's median
-delay, or for a single event in its interval or the next. `statistical` exits 1 unless the statistical
-rules alone catch the lasting attacks. `lower` exits 1 if artefacts fitted for rates that can be counted trip more often than they
-state. `fresh` exits 1 on any false trip of the shipped artefact.
+delay, or for a single event in its interval or the next. `statistical` exits 1 unless the
+statistical rules alone catch the lasting attacks. `lower` exits 1 if artefacts fitted for rates
+that can be counted trip more often than they state. `fresh` exits 1 on any false trip of the
+shipped artefact.
 """
 
 import argparse

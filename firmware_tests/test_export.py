@@ -16,6 +16,7 @@ from cocotb.triggers import Timer, gather
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink
 
 from nadgo_artefacts import storage
+from nadgo_artefacts.artefact import LatencyWindow
 from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import INTERVAL_NS, STRIDE
@@ -24,6 +25,7 @@ from nadgo_gateware.boards import tools
 from nadgo_gateware.capture import HOLD_CYCLES
 from nadgo_gateware.core.image import crc_of, image_of
 from nadgo_gateware.export.files import MODULE, SEQUENCER_MODULE
+from nadgo_gateware.export.headers import image_header
 from nadgo_host.link.referee import Referee
 from nadgo_host.link.reports import ReportReader
 from nadgo_sim.benches.clocking import PERIOD_NS
@@ -98,6 +100,13 @@ def test_yosys_maps_it_to_xilinx_cells_with_nothing_missing(exported):
     cells = json.loads((exported / "cells.json").read_text())["design"]["num_cells_by_type"]
     assert [cell for cell in cells if cell.startswith(("$_", "LD"))] == []
     assert {"DSP48E2", "RAMB36E2", "FDRE"} <= set(cells)
+
+
+def test_the_image_header_carries_the_latency_window():
+    window = LatencyWindow(earliest_ns=-20, latest_ns=140, per_queued_ns=8)
+    header = image_header(synthetic_artefact().model_copy(update={"latency": window}))
+    assert "#define NADGO_EARLIEST_NS_VALUE (-20)\n#define NADGO_LATEST_NS_VALUE (140)" in header
+    assert "NADGO_PER_QUEUED_NS_VALUE (8)" in header
 
 
 def test_the_headers_compile_and_agree_with_the_gateware(exported, tmp_path):

@@ -28,9 +28,11 @@ def register_header() -> str:
 def image_header(artefact: Artefact) -> str:
     image = image_of(artefact)
     words = fill(", ".join(f"{word:#010x}" for word in image), 100, subsequent_indent="  ")
+    window = artefact.latency.model_dump() if artefact.latency else {}
     lines = (
         "#include <stdint.h>",
         _define("IMAGE_CRC_VALUE", f"{crc_of(image):#010x}u"),
+        *(_define(f"{register}_VALUE", f"({ns})") for register, ns in window.items()),
         f"static const uint32_t nadgo_image[{len(image)}] = {{\n  {words}\n}};",
     )
     return _guarded("NADGO_IMAGE_H", f"The image of artefact {artefact.checksum}.", lines)
