@@ -1,42 +1,55 @@
-"""Timing the host's work on a stand-in for the slowest circuit of a class."""
+"""Timing how long a block's outcomes take to collect, for the slowest circuit of a class."""
 
-from dataclasses import astuple, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from nadgo_artefacts.artefact import Workload
 from nadgo_artefacts.parameters import INTERVAL_NS, TICK_NS
+from nadgo_gateware.sequencer.program import Program
+from nadgo_host.controller import Controller
 from nadgo_host.orchestration import pauses
 from nadgo_host.orchestration.pauses import Allowance
-from nadgo_host.orchestration.plan import Placed, Plan
+from nadgo_host.orchestration.plan import Placed, Plan, Programs
 from nadgo_host.padding.brickwork import empty
 from nadgo_host.padding.conditionals import conditional_steps
 from nadgo_host.padding.design import design_frames
 from nadgo_host.padding.instance import Instance
 from nadgo_host.padding.rounds import MAX_CONDITION_BITS
 from nadgo_host.padding.template import Template
+from nadgo_host.schedule.segments import Schedule
 from nadgo_host.schedule.steps import Branch, Condition
 from nadgo_sim.execution import TileBackend
 from nadgo_sim.execution.qubits import NARROW_QUBITS
-from nadgo_sim.rack.controller import TileController
 from nadgo_sim.rack.modelled import ModelledBlock
-from nadgo_sim.rack.rack import Loading, LocalRack
+from nadgo_sim.rack.rack import Loading
 
 MARGIN = 1.5
 """An allowance, over the time that the stand-in took."""
+PLAIN_MARGIN = 1.125
+"""The same, and its growth, for a model with no rounds, whose work hardly varies."""
 
-_measured: dict[tuple[Workload, int, bool, int], Allowance] = {}
+Collect = Callable[[], Mapping[int, int]]
+
+_measured: dict[tuple[Workload, int, bool, int, bool], Allowance] = {}
 
 
-def allowances(plan: Plan) -> dict[Placed, Allowance]:
-    """The time allowed for each piece of work on each block. No circuit has a part in it.
+def allowances(
+    plan: Plan, programs: Mapping[Placed, Programs], *, on_rtl: bool
+) -> dict[Placed, Allowance]:
+    """The time in which to collect each block. No circuit has a part in it.
 
     A class is timed once in a process. Nothing is timed on a backend that runs by itself, nor on a
     tile so wide that the stand-in could not be simulated.
     """
     shots = max(block.shots for block in plan.blocks())
-    every = {placed for block in plan.blocks() for placed in block.options.values()}
-    return {placed: _allowance(placed.template, placed.backend, shots) for placed in every}
+    return {
+        placed: _allowance(placed, each.controller, shots, on_rtl)
+        for placed, each in programs.items()
+    }
 
 
 def stand_in(template: Template) -> Instance:
@@ -57,39 +70,40 @@ def stand_in(template: Template) -> Instance:
     )
 
 
-def _allowance(template: Template, backend: object, shots: int) -> Allowance:
+def _allowance(placed: Placed, controller: Controller[Any], shots: int, on_rtl: bool) -> Allowance:
+    template, backend = placed.template, placed.backend
     if not isinstance(backend, TileBackend) or template.public_class.qubits > NARROW_QUBITS:
         return Allowance()
-    key = template.workload, template.schedules[0].design_every, backend.noise, shots
+    key = template.workload, template.schedules[0].design_every, backend.noise, shots, on_rtl
     if key not in _measured:
         instance = stand_in(template)
-        _timed(instance, backend, shots=1)  # The first use of a kernel loads or compiles it.
-        taken = astuple(_timed(instance, backend, shots))
-        _measured[key] = Allowance(*(MARGIN * each for each in taken))
+        loading, schedule = controller.compile(instance, 0), instance.schedules[0]
+        if on_rtl:
+            collect = _counting(loading.program, shots)
+        else:
+            _playing(loading, schedule, shots=1)()  # The first use of a kernel loads it.
+            collect = _playing(loading, schedule, shots)
+        began_s = pauses.CLOCK.processor_s()
+        instance.own(collect())
+        taken_s = pauses.CLOCK.processor_s() - began_s
+        if on_rtl or template.public_class.rounds:
+            _measured[key] = Allowance(MARGIN * taken_s)
+        else:
+            _measured[key] = Allowance(PLAIN_MARGIN * taken_s, growth=PLAIN_MARGIN)
     return _measured[key]
 
 
-def _timed(instance: Instance, tile: TileBackend, shots: int) -> Allowance:
-    """Play a block on the sequencer's model, away from any monitor."""
-    blocks: list[ModelledBlock] = []
+def _counting(program: Program, shots: int) -> Collect:
+    """The RTL leaves only the counting, which is slowest when no two outcomes are alike."""
+    size = shots * program.header.readouts
+    results = np.random.default_rng(0).integers(1 << program.qubits, size=size, dtype=np.uint64)
+    return partial(program.counts, results)
 
-    def mount(loading: Loading) -> ModelledBlock:
-        blocks.append(ModelledBlock(loading))
-        return blocks[-1]
 
-    controller, schedule = (
-        TileController(tile, LocalRack(mount, has_rtl=False)),
-        instance.schedules[0],
-    )
+def _playing(loading: Loading, schedule: Schedule, shots: int) -> Collect:
+    """Strobe a block on the sequencer's model, away from any monitor. Collecting runs the tile."""
     dispatches = schedule.dispatched_shots(shots) * len(schedule.segments)
     due = np.arange(dispatches, dtype=np.int64) * (INTERVAL_NS // TICK_NS)
-    now_s = pauses.CLOCK.processor_s
-    began_s = now_s()
-    program = controller.compile(instance, 0)
-    compiled_s = now_s()
-    controller.load(program, shots, 0)
-    loaded_s = now_s()
-    blocks[0].strobe(due, np.zeros_like(due), idle=False)
-    played_s = now_s()
-    instance.own(controller.collect())
-    return Allowance(compiled_s - began_s, loaded_s - compiled_s, now_s() - played_s)
+    block = ModelledBlock(loading)
+    block.strobe(due, np.zeros_like(due), idle=False)
+    return block.collect

@@ -2,11 +2,11 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 from qiskit import QuantumCircuit
 
@@ -17,15 +17,15 @@ from nadgo_host.audit import entries
 from nadgo_host.audit.keys import Signer
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.orchestration.orchestrator import Orchestrator, Outcome
-from nadgo_host.orchestration.pauses import held
-from nadgo_host.orchestration.plan import Block, Placed, Plan
+from nadgo_host.orchestration.plan import Block, Placed, Plan, Programs
 from nadgo_host.pacing import Played
 from nadgo_host.padding.brickwork import Brickwork, fit_alike
 from nadgo_host.padding.conditionals import UniformTemplate
 from nadgo_host.padding.public_class import PublicClass
 from nadgo_host.randomness import Streams
-from nadgo_host.routing import BackendError, Router
+from nadgo_host.routing import Backend, BackendError, Router
 from nadgo_host.schedule.pulses import PulseRow, pulses_csv
+from nadgo_sim.rack.rack import Loading, LocalRack, Rack
 from nadgo_sim.rack.recording import Recording
 
 from . import folder as files
@@ -136,15 +136,15 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
     signer = Signer.load(options.key) if options.key else Signer.default()
     folder = options.out or files.new_folder()
     artefact = next(iter(next(plan.blocks()).options.values())).artefact
-    allowed = allowances(plan)
+    # Compiling takes longer for some circuits, so it ends before there is a link to time it by.
+    compiled = plan.compile(controllers_for(backends, LocalRack(_uncabled, has_rtl=False)))
 
     with open_monitor(
         options.monitor, options.attack, artefact, streams, options.progress, compact=compact
     ) as rig:
         monitor, rack = rig.monitor, rig.rack
-        # The link is open by now, so an observer can time this too.
-        with held(sum(len(p.template.schedules) * each.compile_s for p, each in allowed.items())):
-            programs = plan.compile(controllers_for(backends, rack))
+        programs = _cabled(compiled, backends, rack)
+        allowed = allowances(plan, programs, on_rtl=rack.has_rtl)
         setting = artefact.checksum, config, [backend.name for backend in backends], monitor.version
         header = _header(plan, streams, options, repr(setting))
         with AuditLog.create(folder, signer, header, options.subscribers) as log:
@@ -185,28 +185,46 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
         abort_at=witness.admitted if outcome.cause else None,
         duty_cycle=rig.duty_cycle(),
     )
-    pulses = _write_first_shot(result, witness.first, witness.jitter_ns, recording)
     if recording and options.waves:
         windows = [recording.first_shot, *[recording.ending] * bool(outcome.cause)]
         files.write(folder / "waves.vcd", waves_vcd(sorted(windows, key=lambda w: w.start_ns)))
+    pulses = _write_first_shot(result, witness.first, witness.jitter_ns, recording)
     return Session(plan, outcome, result, witness.first, pulses, recording)
+
+
+def _uncabled(loading: Loading) -> NoReturn:
+    raise RuntimeError("a program was loaded before the rack was cabled")
+
+
+def _cabled(
+    compiled: Mapping[Placed, Programs], backends: Sequence[Backend], rack: Rack
+) -> dict[Placed, Programs]:
+    """The same programs, with controllers that play them on `rack`."""
+    controllers = controllers_for(backends, rack)
+    return {
+        placed: replace(programs, controller=controllers[placed.backend.name])
+        for placed, programs in compiled.items()
+    }
 
 
 def _write_first_shot(
     result: Result, placed: Placed, jitter_ns: list[int] | None, recording: Recording | None
 ) -> list[PulseRow]:
-    """Returns the rows of pulses.csv: as played if the job completed, and otherwise as planned."""
+    """Returns the rows of pulses.csv: as played if the job completed, and otherwise as planned.
+
+    Public files come first, so that their times do not show how long the tenant's took to make.
+    """
     folder = result.folder
     if recording and not result.cause:
         pulses = [PulseRow(*each[:-1]) for each in recording.emitted]
     else:
         pulses = placed.template.pulses(placed.instance.placement, jitter_ns)
     files.write(folder / "pulses.csv", pulses_csv(pulses))
+    if not (folder / "artefact.json").exists():  # The monitor was never armed.
+        files.write(folder / "artefact.json", storage.serialise(placed.artefact).decode())
     files.write(folder / "schedule.qasm", placed.instance.openpulse(jitter_ns), private=True)
     if recording:
         files.write(folder / "emitted.csv", emitted_csv(recording.emitted), private=True)
-    if not (folder / "artefact.json").exists():  # The monitor was never armed.
-        files.write(folder / "artefact.json", storage.serialise(placed.artefact).decode())
     return pulses
 
 

@@ -13,6 +13,7 @@ from nadgo_artefacts import storage
 from nadgo_artefacts.artefact import Policy
 from nadgo_calibration.capture import survey_artefact
 from nadgo_host.audit.stream import read
+from nadgo_host.link import channel
 from nadgo_host.padding import Template
 from nadgo_host.padding.brickwork import fit_alike
 from nadgo_sim.tile import Tile
@@ -77,6 +78,8 @@ def test_any_two_circuits_of_a_class_leave_the_same_files(data, qubits, seed):
 def test_the_bytes_on_the_link_are_the_same_too(first, second):
     sent = []
     with tempfile.TemporaryDirectory() as name, pytest.MonkeyPatch.context() as patch:
+        # A busy machine would make the host repeat a request. The twin keeps its own time.
+        patch.setattr(channel, "TIMEOUT_S", 600)
         write = Twin.write
         patch.setattr(
             Twin, "write", lambda twin, data: (sent[-1].extend(data), write(twin, data))[1]

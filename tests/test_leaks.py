@@ -15,14 +15,18 @@ from qiskit_aer import AerSimulator
 
 import nadgo
 from nadgo import folder, rehearsal, session
+from nadgo.monitors import open_monitor
 from nadgo.reports import run as report
+from nadgo_gateware.sequencer.program import Section
 from nadgo_host.orchestration import orchestrator, pauses
+from nadgo_host.orchestration.pauses import Allowance
 from nadgo_host.padding.brickwork import fit
 from nadgo_host.padding.conditionals import UniformTemplate
 from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
 from nadgo_host.schedule import openpulse
 from nadgo_sim.rack.controller import TileController
+from nadgo_sim.rack.modelled import ModelledBlock
 from nadgo_sim.tile import Tile
 
 TILE = Tile("qpu")
@@ -100,57 +104,52 @@ def clock(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("allowed_s", "work_us", "pause_us"),
+    ("allowance", "work_us", "pause_us"),
     [
-        (0.008, 0, 9000),
-        (0.008, 7900, 9000),
-        (0.008, 9100, 18000),
-        (0, 1500, 2000),
-        (0, 5000, 8000),
-        (0, 60_000_000, 60_006_000),
+        (Allowance(0.008), 0, 8400),
+        (Allowance(0.008), 7900, 8400),
+        (Allowance(0.008), 8500, 16800),
+        (Allowance(0.008, growth=1.25), 8500, 10500),
+        (Allowance(), 1500, 2000),
+        (Allowance(), 5000, 8000),
+        (Allowance(), 60_000_000, 60_006_000),
     ],
 )
 @pytest.mark.parametrize("fails", [False, True])
-def test_a_pause_ends_on_a_step_of_its_scale(clock, allowed_s, work_us, pause_us, fails):
-    with pytest.raises(KeyError) if fails else nullcontext(), pauses.held(allowed_s):
+def test_a_pause_ends_on_a_step_of_its_scale(clock, allowance, work_us, pause_us, fails):
+    with pytest.raises(KeyError) if fails else nullcontext(), pauses.held(allowance):
         clock.work(work_us)
         if fails:
             raise KeyError
     assert clock.wall == pause_us
-    assert clock.processor >= allowed_s * 1e6
+    assert clock.processor >= allowance.processor_s * 1e6
 
 
-@pytest.mark.parametrize("reopened", [None, orchestrator, session])
+@pytest.mark.parametrize("reopened", [None, "no hold", "no stand-in"])
 def test_pauses_do_not_show_conditionals(clock, monkeypatch, tmp_path, any_class, reopened):
-    """Compiling, loading and collecting each take a time that grows with the conditionals."""
-    branches = {}
-    compile_, load, collect = TileController.compile, TileController.load, TileController.collect
+    """Compiling and collecting each take a time that grows with the conditionals."""
 
-    def slow_compile(self, instance, level):
-        program = compile_(self, instance, level)
-        branches[id(program)] = len(instance.branches)
-        clock.work(500 * len(instance.branches))
-        return program
+    def work_on(loading):
+        clock.work(2000 * int(loading.program.section(Section.SHIFTS).any(axis=2).sum()))
+        return loading
 
-    def slow_load(self, program, shots, seed):
-        self.cost = 500 * branches[id(program)]
-        clock.work(self.cost)
-        load(self, program, shots, seed)
+    def opening(*arguments, **keywords):
+        clock.wall = 0
+        return open_monitor(*arguments, **keywords)
 
-    def slow_collect(self):
-        clock.work(self.cost)
-        return collect(self)
-
-    monkeypatch.setattr(TileController, "compile", slow_compile)
-    monkeypatch.setattr(TileController, "load", slow_load)
-    monkeypatch.setattr(TileController, "collect", slow_collect)
+    compile_, collect = TileController.compile, ModelledBlock.collect
+    monkeypatch.setattr(TileController, "compile", lambda *given: work_on(compile_(*given)))
+    monkeypatch.setattr(ModelledBlock, "collect", lambda b: work_on(b._loading) and collect(b))
+    monkeypatch.setattr(session, "open_monitor", opening)
     monkeypatch.setattr(report, "run_report", lambda *_: "")
-    if reopened:
-        monkeypatch.setattr(reopened, "held", lambda _: nullcontext())
+    if reopened == "no hold":
+        monkeypatch.setattr(orchestrator, "held", lambda _: nullcontext())
+    if reopened == "no stand-in":
+        monkeypatch.setattr(rehearsal, "_allowance", lambda *_: Allowance())
 
     def seen(targets):
         rehearsal._measured.clear()
-        clock.wall, times = 0, []
+        times = []
         nadgo.run(
             feeding_forward(targets),
             shots=130,
@@ -164,6 +163,33 @@ def test_pauses_do_not_show_conditionals(clock, monkeypatch, tmp_path, any_class
         return [*times, clock.wall]
 
     assert (seen(0) == seen(2)) == (reopened is None)
+
+
+def test_public_files_are_written_before_the_tenants(monkeypatch, tmp_path, any_class):
+    private, write = [], folder.write
+
+    def noting(path, text, **keywords):
+        private.append(keywords.get("private", False))
+        write(path, text, **keywords)
+
+    monkeypatch.setattr(folder, "write", noting)
+    monkeypatch.setattr(report, "run_report", lambda *_: "")
+    circuit = feeding_forward(0, rounds=0)
+    nadgo.run(circuit, shots=1, monitor="model", waves=True, artefact=any_class, out=tmp_path)
+    assert private == [False] * 3 + [True] * 4
+
+
+def test_progress_and_warnings_are_the_same(monkeypatch, tmp_path, any_class, caplog):
+    def told(circuit, out):
+        caplog.clear()
+        steps = []
+        keywords = {"shots": 130, "seed": 1, "monitor": "model", "artefact": any_class}
+        nadgo.run(circuit, out=out, progress=lambda *step: steps.append(step), **keywords)
+        assert len(steps) > 1
+        return steps, caplog.messages
+
+    monkeypatch.setattr(report, "run_report", lambda *_: "")
+    assert told(feeding_forward(0), tmp_path / "plain") == told(busy(), tmp_path / "busy")
 
 
 def instance_of(circuit, template=UniformTemplate, target=TILE.target, **keywords):
@@ -203,15 +229,23 @@ def test_added_conditionals_change_no_outcome(rounds):
 
 
 def test_a_job_sends_uniform_conditionals_in_every_rung(monkeypatch, tmp_path, any_class):
+    def run(_, circuit, **options):
+        """Aer is slow on hundreds of conditionals, so it reads zeros from an empty circuit."""
+        sent.append(circuit)
+        blank = QuantumCircuit(*circuit.qregs, *circuit.cregs)
+        blank.measure(0, 0)
+        return AerSimulator().run(blank, **options)
+
     sent = []
     monkeypatch.setattr(report, "run_report", lambda *_: "")
-    monkeypatch.setattr(Tile, "run", lambda _, c, **o: sent.append(c) or AerSimulator().run(c, **o))
+    monkeypatch.setattr(Tile, "run", run)
     for name, circuit in {"plain": feeding_forward(0), "busy": busy()}.items():
         nadgo.run(
             circuit, shots=1, seed=1, backends=[TILE], artefact=any_class, out=tmp_path / name
         )
     plain, fed = (without_angles(each, tests=True) for each in sent)
     assert plain == fed
+    assert sent[0].count_ops()["if_else"] > 0
 
 
 def test_a_device_without_conditionals_gets_none():
@@ -221,10 +255,13 @@ def test_a_device_without_conditionals_gets_none():
 
 
 def test_the_length_of_a_test_does_not_show_in_the_schedule(monkeypatch):
+    circuits = feeding_forward(0, 3), feeding_forward(0, 3)
+    del circuits[1].data[-3:]
+    with circuits[1].if_test((circuits[1].cregs[0], 0b101000)):
+        circuits[1].h(1)
+    circuits[1].measure(range(3), range(3))
+
     def sizes():
-        circuits = feeding_forward(0, 3), feeding_forward(0, 3)
-        with circuits[1].if_test((circuits[1].cregs[0], 0b101000)):
-            circuits[1].h(1)
         return {len(instance_of(each, depth_class=24)[1].openpulse()) for each in circuits}
 
     assert len(sizes()) == 1

@@ -14,13 +14,16 @@ from nadgo_host.audit.keys import own_verifier_key
 from nadgo_host.audit.stream import read
 from nadgo_host.audit.verify import verify
 from nadgo_host.orchestration.feedback import CALM_INTERVALS, Feedback
+from nadgo_host.padding import Template
+from nadgo_host.padding.public_class import PublicClass
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import BackendError
 from nadgo_sim.model_monitor import ModelMonitor
 from nadgo_sim.rack.controller import TileController
 from nadgo_sim.references import SHIPPED
+from nadgo_sim.tile import Tile
 
-ARTEFACT = storage.load(SHIPPED / "q4-d4.json")
+ARTEFACT = storage.load(SHIPPED / "q4-c16.json")
 
 
 def run(out, **options):
@@ -120,7 +123,9 @@ def test_going_over_budget_raises_the_level_and_moves_the_job(tmp_path):
     assert reasons == ["first", "leakage", "leakage"]
     batches = np.loadtxt(tmp_path / "out" / "trace.csv", delimiter=",", skiprows=1, usecols=1)
     calm, raised = ARTEFACT.workload.pulses
-    assert batches.tolist() == list(calm) * 128 + list(raised) * 256
+    design = Template(PublicClass.of(ARTEFACT.workload), Tile().target).schedules[0].prelude_shots
+    assert design > 0
+    assert batches.tolist() == list(calm) * (128 + design) + list(raised) * 4 * (64 + design)
 
 
 def test_feedback_keeps_to_the_levels_that_the_artefact_covers():

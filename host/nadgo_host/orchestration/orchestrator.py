@@ -3,7 +3,7 @@
 import logging
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from nadgo_artefacts.artefact import Artefact
@@ -37,7 +37,11 @@ class Outcome:
 
 
 class Orchestrator:
-    """With `allowances`, loading and collecting are held so that no pause shows the circuit."""
+    """Routes, plays and logs the blocks of a plan.
+
+    With `allowances`, collecting a block is `held` to its time, so that the pause does not show
+    the circuit. Loading needs no hold, since it copies a program of a public size.
+    """
 
     def __init__(
         self,
@@ -106,8 +110,7 @@ class Orchestrator:
         if guarded:
             self._tune(placed.artefact)
         seed = int(self._outcomes.integers(2**63))
-        with self._held(placed, lambda allowed: allowed.load_s):
-            controller.load(programs.levels[self._feedback.level], block.shots, seed)
+        controller.load(programs.levels[self._feedback.level], block.shots, seed)
         if guarded:
             return self._dispatch(block, placed)
         self._witness(block, placed, None)
@@ -141,7 +144,7 @@ class Orchestrator:
     def _collect(self, placed: Placed, programs: Programs, counts: Counter[int]) -> bool:
         """Add the block's outcomes to `counts`. False if its backend failed and it must move."""
         try:
-            with self._held(placed, lambda allowed: allowed.collect_s):
+            with held(self._allowances[placed]) if self._allowances else nullcontext():
                 counts.update(placed.instance.own(programs.controller.collect()))
         except BackendError as error:
             self._log.fault("backend", placed.backend.name)
@@ -149,9 +152,6 @@ class Orchestrator:
             _logger.warning("%s", error)
             return False
         return True
-
-    def _held(self, placed: Placed, part_s: Callable[[Allowance], float]) -> AbstractContextManager:
-        return held(part_s(self._allowances[placed])) if self._allowances else nullcontext()
 
     def _outcome(self, counts: tuple[Counter[int], ...] | None, cause: Cause) -> Outcome:
         return Outcome(counts, cause, weakest(self._players.values()), tuple(self._players))
