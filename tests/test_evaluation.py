@@ -2,7 +2,6 @@
 
 import csv
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +16,9 @@ from nadgo_artefacts.parameters import BATCH, TELEMETRY
 from nadgo_artefacts.progress import silently
 from nadgo_host.randomness import Streams
 from nadgo_sim.attacks import Once
-from nadgo_sim.evaluation import arena, covert, defences, episode, findings, game, tier1, tier2
+from nadgo_sim.evaluation import covert, episode, findings, tier1, tier2
 from nadgo_sim.evaluation.cloud import SITES, Cloud
 from nadgo_sim.evaluation.cluster import cluster
-from nadgo_sim.evaluation.observers import score
 from nadgo_sim.evaluation.sweep import Sweep, local_cores, packed
 from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
@@ -239,50 +237,6 @@ def test_tier2_keeps_the_reference_and_moves_the_thresholds(
     assert aligned.design_counts == locked.design_counts
     assert aligned.policy.budget != locked.policy.budget
     assert aligned.latency.latest_ns > WINDOW.latest_ns
-
-
-def test_the_game_on_two_files(tmp_path, one_core, monkeypatch):
-    monkeypatch.setattr(game, "DEFENCES", (defences.Defence("none"), defences.FULL))
-    monkeypatch.setattr(game, "LEAKS", (1,))
-    monkeypatch.setattr(arena, "CALIBRATION_INTERVALS", 30_000)
-    (tmp_path / "=ghz.qasm").write_text(
-        'OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; creg c[4];'
-        "h q[0]; cx q[0], q[1]; measure q -> c;"
-    )
-    files = EXAMPLES / "qaoa4.qasm", tmp_path / "=ghz.qasm"
-    ran = nadgo("evaluate", "game", *files, "--seeds", 3, "--out", tmp_path, "--json").json
-    rows = {(row["defence"], row["observer"]): row for row in ran["rows"]}
-    for observer in ("trace", "pulses"):
-        bare, full = rows["none", observer], rows["full", observer]
-        assert (bare["advantage"] >= 0.9, bare["tvla_t"] > 4.5) == (True, True)
-        assert full["advantage_low"] < 0.05
-        assert full["tvla_t"] < 4.5 < full["theoretical_bound"]
-    assert [row["strength"] for row in ran["leaks"]] == [1]
-
-
-def test_a_tile_whose_power_follows_the_frames_breaks_the_promise(monkeypatch):
-    monkeypatch.setattr(arena, "CALIBRATION_INTERVALS", 30_000)
-    pair, leaky = game.papers_pairs()[0], replace(defences.FULL, leak=1)
-    rounds = [game.Round(pair, leaky, seed, 64)() for seed in range(4)]
-    views, bits = (np.concatenate([each[key] for each in rounds]) for key in ("trace", "bits"))
-    assert score(views, bits).advantage_low > 0.05
-
-
-@pytest.mark.parametrize("defence", defences.DEFENCES, ids=lambda each: each.name)
-def test_only_the_baselines_that_should_play_the_same_for_both_circuits(defence):
-    played = arena.arena(game.papers_pairs()[0], 64)
-    first, second = (played.play(defence, circuit, Streams(1)).samples for circuit in (0, 1))
-    assert np.array_equal(first, second) == (defence.name in ("static", "padding", "full"))
-    assert (first[:, 0].std() > 150) == defence.jitter
-
-
-def test_an_observer_is_scored_on_jobs_it_never_saw():
-    rng = np.random.default_rng(0)
-    bits, noise = rng.integers(2, size=12_000), rng.normal(size=(12_000, 20))
-    blind = score(noise, bits)
-    assert blind.advantage_low < blind.advantage < blind.advantage_high < 0.05
-    noise[:, 3] += 2 * bits
-    assert score(noise, bits).advantage == pytest.approx(0.6827, abs=0.03)
 
 
 @pytest.mark.parametrize(

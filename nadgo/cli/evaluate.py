@@ -78,9 +78,9 @@ def tier2(**options: Any) -> None:
 
 @evaluate.command()
 @click.argument("circuits", type=PATH, nargs=-1)
-@_options(64, "Intervals in a fully defended job. Each seed plays up to 300 jobs.")
+@_options(64, "Intervals in a job's shots. Each seed runs both circuits of each pair.")
 def game(circuits: tuple[Path, ...], **options: Any) -> None:
-    """Have trained observers tell two CIRCUITS, or the paper's pairs, apart under each defence."""
+    """Have observers of real jobs tell two CIRCUITS, or three built-in pairs, apart."""
     from functools import partial
 
     from nadgo_artefacts.errors import InputError
@@ -88,6 +88,8 @@ def game(circuits: tuple[Path, ...], **options: Any) -> None:
 
     with extra("evaluate"):
         from nadgo_sim.evaluation import game
+
+        from ..wiretap import Wiretap
 
     if len(circuits) not in (0, 2):
         raise InputError(f"the game takes two circuits or none, not {len(circuits)}")
@@ -97,8 +99,10 @@ def game(circuits: tuple[Path, ...], **options: Any) -> None:
             f"the circuits have {min(widths)} and {max(widths)} qubits, which is public. "
             "Give the narrower one idle qubits."
         )
-    pairs = [game.Pair.of("yours", loaded)] if loaded else game.papers_pairs()
-    _conduct("game", partial(game.game, pairs), circuits=list(map(str, circuits)), **options)
+    pairs = [game.Pair.of("yours", loaded)] if loaded else game.standard_pairs()
+    _conduct(
+        "game", partial(game.game, Wiretap(), pairs), circuits=list(map(str, circuits)), **options
+    )
 
 
 def _conduct(

@@ -14,6 +14,7 @@ from sklearn.metrics import roc_curve
 
 from nadgo_sim.evaluation.detection import BASELINE, labelled
 from nadgo_sim.evaluation.findings import Findings
+from nadgo_sim.evaluation.game import ALL_PAIRS
 
 from .page import AMBER, BLUE, GREEN, GREY, INK, RED, figure, render, svg
 
@@ -173,7 +174,9 @@ def _costs(rows: Rows) -> Markup:
 
 
 def _advantages(rows: Rows) -> Markup:
-    pairs = _by(rows, "pair")
+    """For the two observers that every defence faces."""
+    shared = [row for row in rows if row["observer"] in ("trace", "pulses")]
+    pairs = {pair: own for pair, own in _by(shared, "pair").items() if pair != ALL_PAIRS}
     with figure(3.2) as drawn:
         panels = _side_by_side(drawn, len(pairs))
         for axes, (pair, played) in zip(panels, pairs.items(), strict=True):

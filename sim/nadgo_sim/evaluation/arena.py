@@ -1,4 +1,4 @@
-"""Playing one job of the game under each defence."""
+"""A model of one job under each defence, for the baselines and for costs."""
 
 import io
 import math
@@ -19,6 +19,7 @@ from nadgo_calibration.capture import survey_artefact
 from nadgo_calibration.fit import fit
 from nadgo_host.jitter import JitterSettings, ParticleFilter
 from nadgo_host.pacing import Pacer
+from nadgo_host.padding.brickwork import fit as fit_alone
 from nadgo_host.padding.brickwork import fit_alike
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import Candidate, Router
@@ -29,7 +30,7 @@ from ..front_end import FrontEnd
 from ..model_monitor import ModelMonitor
 from ..tile import DEFAULT_TILES
 from . import shots
-from .defences import FULL, Defence, FrameLeak
+from .defences import Defence, FrameLeak
 from .episode import MEAN_QUEUE, locked, template, tile
 from .shots import Shot
 
@@ -63,22 +64,29 @@ class Pair:
         qpy.dump([each.copy(name) for each in circuits], buffer)
         return cls(name, buffer.getvalue())
 
+    def circuits(self) -> list[QuantumCircuit]:
+        return list(qpy.load(io.BytesIO(self.packed)))
+
 
 class Arena:
     """A pair, compiled once for all its jobs. Every defence plays the same number of shots."""
 
     def __init__(self, pair: Pair, steps: int) -> None:
-        self._circuits = qpy.load(io.BytesIO(pair.packed))
+        self._circuits = pair.circuits()
         empty = QuantumCircuit(self._circuits[0].num_qubits)
         empty.measure_all()
         self._brickworks = fit_alike([*self._circuits, empty])
         self.public_class = self._brickworks[0].public_class
+        for at, alone in enumerate(map(fit_alone, self._circuits)):
+            if alone.public_class == self.public_class:  # In its own rung, as a job would have it.
+                self._brickworks[at] = alone
         self._templates = {name: template(self.public_class, name) for name in DEFAULT_TILES}
         self._fidelities = {
             name: [each.fidelity(placement) for placement in each.placements]
             for name, each in self._templates.items()
         }
-        self.shots = max(steps // len(self._templates[DEFAULT_TILES[0]].workload.pulses[0]), 1)
+        self._segments = len(self._templates[DEFAULT_TILES[0]].workload.pulses[0])
+        self.shots = max(steps // self._segments, 1)
         self._native = cache(self._compile)
         self.artefact = cache(self._calibrate)
 
@@ -93,11 +101,13 @@ class Arena:
         if defence.template:
             instance = self._templates[name].instance(self._brickworks[circuit], placement, cover)
             shot = shots.padded(instance.schedules[0], instance.placement)
-            fidelity = self._fidelities[name][layouts[name]]
+            fidelity = template(self._brickworks[circuit].rung, name).fidelity(placement)
             attack = FrameLeak(instance, defence.leak) if defence.leak else attack
         else:
             pulses = self._unpadded(defence, circuit, name, placement, cover)
             shot, fidelity = shots.as_soon_as_possible(pulses, tile(name).target)
+            if defence.static:  # Reckoned as for the product, whose highest rung it is.
+                fidelity = self._fidelities[name][layouts[name]]
 
         monitor = ModelMonitor(FrontEnd(streams.observable("controller"), attack), exact=False)
         monitor.arm(survey_artefact())
@@ -122,6 +132,8 @@ class Arena:
         if defence.static:
             return shots.worst_case(self.public_class.steps, placement)
         both = self._native(name, placement.qubits)
+        if defence.filled:
+            return shots.filled(both[circuit], placement, self._segments, rng)
         most_pairs = defence.dummies * max(map(len, both)) // 2
         return shots.with_dummies(both[circuit], placement, most_pairs, rng)
 
@@ -129,8 +141,8 @@ class Arena:
         return [shots.native(each, tile(name).target, list(path)) for each in self._circuits]
 
     def _calibrate(self, defence: Defence) -> Artefact:
-        """Every defence gets the product's policy, fitted to its own nominal traffic."""
-        if defence == FULL:
+        """The product's artefact or, on a tile that leaks, one fitted to that tile."""
+        if not defence.leak:
             return locked(self.public_class)
         seeds = count(-1, -1)
         for _ in range(CAPTURES - 1):
@@ -142,8 +154,7 @@ class Arena:
         traces: list[Samples] = []
         repeats, intervals = math.ceil(CALIBRATION_SHOTS / self.shots), 0
         while intervals < CALIBRATION_INTERVALS:
-            circuit = DESIGN_ONLY if defence.template else len(traces) % 2
-            traces.append(self.play(defence, circuit, Streams(next(seeds)), repeats).samples)
+            traces.append(self.play(defence, DESIGN_ONLY, Streams(next(seeds)), repeats).samples)
             intervals += len(traces[-1])
         return np.concatenate(traces)
 

@@ -1,4 +1,4 @@
-"""The paper's workloads."""
+"""The circuits that the evaluation plays."""
 
 from functools import cache
 
@@ -6,10 +6,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import random_unitary
 
-from nadgo_host.padding.brickwork import Brickwork, fit
-from nadgo_host.padding.public_class import brick_edges
+from nadgo_host.padding.brickwork import Brickwork, fit_alike
+from nadgo_host.padding.public_class import CEILINGS, PublicClass, brick_edges
 
-DEPTH_CLASS = 8
+WIDEST_LADDER = 8
+"""No artefact ships for a wider ladder, so wider episodes play one rung of `WIDE_DEPTH_CLASS`."""
+WIDE_DEPTH_CLASS = 8
 RANDOM_DEPTHS = (1, 2, 3, 4, 6, 8)
 QAOA_ROUNDS = (1, 2)
 
@@ -36,6 +38,26 @@ def qaoa(qubits: int, rounds: int) -> QuantumCircuit:
     return circuit
 
 
+def feeding_forward(qubits: int, targets: int) -> QuantumCircuit:
+    """One mid-circuit measurement, whose outcome steers a gate on each of `targets` qubits."""
+    circuit = QuantumCircuit(qubits, qubits + 1, name="feed-forward")
+    circuit.h(range(qubits))
+    circuit.measure(0, qubits)
+    circuit.h(0)
+    for target in range(1, 1 + targets):
+        with circuit.if_test((circuit.clbits[qubits], 1)):
+            circuit.ry(target, target)
+    circuit.measure(range(qubits), range(qubits))
+    return circuit
+
+
+def tier_class(qubits: int) -> PublicClass:
+    """The class that the tiers play at this width."""
+    if qubits > WIDEST_LADDER:
+        return PublicClass(qubits, WIDE_DEPTH_CLASS)
+    return PublicClass(qubits, CEILINGS[0], form="ladder")
+
+
 def workload(qubits: int, seed: int) -> Brickwork:
     """Seeds take the depths, and then the QAOA instances, in turn."""
     return _compiled(qubits, seed % (len(RANDOM_DEPTHS) + len(QAOA_ROUNDS)))
@@ -44,5 +66,7 @@ def workload(qubits: int, seed: int) -> Brickwork:
 @cache
 def _compiled(qubits: int, turn: int) -> Brickwork:
     if turn < len(RANDOM_DEPTHS):
-        return fit(local_random(qubits, RANDOM_DEPTHS[turn]), DEPTH_CLASS)
-    return fit(qaoa(qubits, QAOA_ROUNDS[turn - len(RANDOM_DEPTHS)]), DEPTH_CLASS)
+        circuit = local_random(qubits, RANDOM_DEPTHS[turn])
+    else:
+        circuit = qaoa(qubits, QAOA_ROUNDS[turn - len(RANDOM_DEPTHS)])
+    return fit_alike([circuit], calibrated=[tier_class(qubits)])[0]

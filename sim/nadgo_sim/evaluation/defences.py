@@ -19,15 +19,17 @@ class Defence:
     jitter: bool = False
     dummies: int = 0
     """The most dummy gates, as a multiple of the gates in the larger circuit."""
+    filled: bool = False
+    """Whether dummy gates are added until a shot takes as long as the product's."""
     static: bool = False
     template: bool = False
     leak: float = 0
     """The strength of the tile's `FrameLeak`."""
 
     @property
-    def jobs_a_seed(self) -> int:
-        """To bound an advantage by 0.05 takes some 9,000 held-out jobs; to show one, far fewer."""
-        return 300 if (self.static or self.template) and not self.leak else 75
+    def oblivious(self) -> bool:
+        """Whether it is meant to play the same for both circuits, given the same randomness."""
+        return (self.static or self.template) and not self.leak
 
 
 FULL = Defence("full", jitter=True, template=True)
@@ -36,6 +38,7 @@ DEFENCES = (
     Defence("jitter", jitter=True),
     Defence("dummies", dummies=1),
     Defence("dummies-8x", dummies=8),
+    Defence("dummies-equal", jitter=True, filled=True),
     Defence("static", static=True),
     Defence("padding", template=True),
     FULL,

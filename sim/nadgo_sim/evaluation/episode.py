@@ -39,7 +39,7 @@ from ..model_monitor import ModelMonitor
 from ..references import reference
 from ..taps import LATENCY, Taps
 from ..tile import DEFAULT_TILES, Tile
-from .circuits import DEPTH_CLASS, workload
+from .circuits import tier_class, workload
 
 BLOCK_INTERVALS = 100
 """Far shorter than a real job's blocks, so that an episode is routed and retuned several times."""
@@ -62,7 +62,7 @@ def locked(public_class: PublicClass) -> Artefact:
 
 
 def tier_artefact(qubits: int) -> Artefact:
-    return locked(PublicClass(qubits, DEPTH_CLASS))
+    return locked(tier_class(qubits))
 
 
 def papers_monitor(artefact: Artefact) -> Artefact:

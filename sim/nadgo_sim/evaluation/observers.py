@@ -1,4 +1,4 @@
-"""What each observer makes of a job, and how well it then guesses the secret bit."""
+"""What each observer makes of a modelled job, and how well it then guesses the secret bit."""
 
 import warnings
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ LARGEST_T = 1e6
 """Stands for the infinite t of a feature that is constant for each circuit."""
 
 
-def trace_view(job: Job, aborted: bool) -> NDArray[np.float64]:
+def trace_view(job: Job) -> NDArray[np.float64]:
     """Moments of each feature, overall and in each of the segments that end a shot."""
     values, segments = job.samples.astype(np.float64), len(job.shot.batches)
     mean, centred = values.mean(axis=0), values - values.mean(axis=0)
@@ -32,7 +32,7 @@ def trace_view(job: Job, aborted: bool) -> NDArray[np.float64]:
     ends = [values[-1 - back % segments :: -segments].mean(axis=0) for back in range(LAST_SEGMENTS)]
     contrasts = [each[TELEMETRY] - mean[TELEMETRY] for each in ends]
     overall = mean, centred.std(axis=0), values.min(axis=0), values.max(axis=0), lagged
-    return np.concatenate([*overall, *ends, contrasts, [len(values), job.latency_us, aborted]])
+    return np.concatenate([*overall, *ends, contrasts, [len(values), job.latency_us]])
 
 
 def pulse_view(job: Job) -> dict[str, float]:
@@ -78,9 +78,15 @@ def score(views: NDArray[np.floating], bits: NDArray[np.int64]) -> Score:
             each.fit(known[fitting], answers[fitting])
     best = max(observers, key=lambda each: each.score(known[choosing], answers[choosing]))
     right = best.predict(views[~trained]) == bits[~trained]
-    interval = stats.binomtest(int(right.sum()), len(right)).proportion_ci(2 * CONFIDENCE - 1)
+    interval = limits(int(right.sum()), len(right))
     advantage, low, high = (float(2 * each - 1) for each in (right.mean(), *interval))
     return Score(advantage, low, high, len(right), _largest_t(views[bits == 0], views[bits == 1]))
+
+
+def limits(successes: int, trials: int) -> tuple[float, float]:
+    """The one-sided Clopper–Pearson limits of a chance."""
+    low, high = stats.binomtest(successes, trials).proportion_ci(2 * CONFIDENCE - 1)
+    return float(low), float(high)
 
 
 def _largest_t(first: NDArray[np.floating], second: NDArray[np.floating]) -> float:

@@ -1,6 +1,7 @@
 """One shot as the control lines show it, whether the product padded it or a baseline did."""
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -81,27 +82,62 @@ def with_dummies(
     pulses: Sequence[Pulse], placement: Placement, most_pairs: int, rng: np.random.Generator
 ) -> list[Pulse]:
     """Up to `most_pairs` pairs of gates that cancel, anywhere between the reset and the readout."""
+    return _inserted(pulses, _dummies(pulses, placement, int(rng.integers(most_pairs + 1)), rng))
+
+
+def filled(
+    pulses: Sequence[Pulse], placement: Placement, segments: int, rng: np.random.Generator
+) -> list[Pulse]:
+    """With as many random pairs as leave the shot within `segments` intervals."""
+    shortest_ns = min(site.sx.duration_ns for site in placement.sites)
+    dummies = _dummies(pulses, placement, int(segments * SEGMENT_NS / shortest_ns), rng)
+
+    def taken(pairs: int) -> int:
+        return int(max(_starts(_inserted(pulses, dummies[:pairs]))) // INTERVAL_NS) + 1
+
+    too_many = bisect_right(range(len(dummies)), segments, key=taken)
+    return _inserted(pulses, dummies[: max(too_many - 1, 0)])
+
+
+def _dummies(
+    pulses: Sequence[Pulse], placement: Placement, pairs: int, rng: np.random.Generator
+) -> list[tuple[int, Pulse]]:
+    """Each is a place among `pulses`, and the gate to play twice there."""
     gates = [*(site.sx for site in placement.sites), *placement.entanglers]
-    first = len(placement.sites)
-    last = next((at for at, each in enumerate(pulses) if each.name == "measure"), len(pulses))
+    last = len(pulses)
+    while pulses[last - 1].name == "measure":
+        last -= 1
+    places = rng.integers(len(placement.sites), last + 1, pairs).tolist()
+    return list(zip(places, (gates[n] for n in rng.integers(len(gates), size=pairs)), strict=True))
+
+
+def _inserted(pulses: Sequence[Pulse], dummies: Sequence[tuple[int, Pulse]]) -> list[Pulse]:
     padded = list(pulses)
-    places = np.sort(rng.integers(first, last + 1, rng.integers(most_pairs + 1)))[::-1]
-    for place, gate in zip(
-        places.tolist(), rng.integers(len(gates), size=len(places)), strict=True
-    ):
-        padded[place:place] = [gates[gate]] * 2
+    for place, gate in sorted(dummies, key=lambda each: -each[0]):
+        padded[place:place] = [gate] * 2
     return padded
 
 
+def _starts(pulses: Sequence[Pulse]) -> list[float]:
+    """As early as each can start. A pulse that would overrun its segment waits for the next."""
+    free_ns: dict[int, float] = defaultdict(float)
+    starts = []
+    for pulse in pulses:
+        first, last = pulse.qubits[0], pulse.qubits[-1]
+        start = max(free_ns[first], free_ns[last])
+        if start % INTERVAL_NS + pulse.duration_ns > SEGMENT_NS:
+            start += -start % INTERVAL_NS
+        free_ns[first] = free_ns[last] = start + pulse.duration_ns
+        starts.append(start)
+    return starts
+
+
 def as_soon_as_possible(pulses: Sequence[Pulse], target: Target) -> tuple[Shot, float]:
-    """With its fidelity proxy. A pulse that would overrun its segment waits for the next."""
+    """The shot, and the chance that no calibrated error strikes in it."""
     free_ns: dict[int, float] = defaultdict(float)
     idle_ns: dict[int, float] = defaultdict(float)
     starts, loss = [], 0.0
-    for pulse in pulses:
-        start = max(free_ns[qubit] for qubit in pulse.qubits)
-        if start % INTERVAL_NS + pulse.duration_ns > SEGMENT_NS:
-            start += -start % INTERVAL_NS
+    for pulse, start in zip(pulses, _starts(pulses), strict=True):
         for qubit in pulse.qubits:
             idle_ns[qubit] += start - free_ns[qubit]
             free_ns[qubit] = start + pulse.duration_ns

@@ -1,7 +1,7 @@
 """Tier I: adversarial Monte Carlo."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import product
 
 import numpy as np
@@ -12,7 +12,7 @@ from nadgo_host.randomness import Streams
 from ..attacks import ATTACKS, make_attack
 from ..front_end import FrontEnd
 from . import covert
-from .circuits import DEPTH_CLASS, QAOA_ROUNDS, RANDOM_DEPTHS
+from .circuits import QAOA_ROUNDS, RANDOM_DEPTHS, tier_class
 from .detection import BASELINE, Detection, Judged, stored
 from .episode import papers_monitor, play, quiet_tiles, tier_artefact
 from .findings import Cell, Findings, cross_check, detections, first_true
@@ -108,7 +108,11 @@ def tier1(seeds: int, steps: int, sweep: Sweep) -> Findings:
             "learners": learnt,
         },
         artefacts=monitors({n: tier_artefact(n) for n in QUBITS}),
-        settings={"depth_class": DEPTH_CLASS, "depths": RANDOM_DEPTHS, "qaoa_rounds": QAOA_ROUNDS},
+        settings={
+            "classes": [asdict(tier_class(n)) for n in QUBITS],
+            "depths": RANDOM_DEPTHS,
+            "qaoa_rounds": QAOA_ROUNDS,
+        },
         cross_checked=cross_check(sampled, sweep.progress),
         estimates={cell: each.estimates for cell, each in full.items()},
     )

@@ -1,0 +1,171 @@
+"""Watching a job of `nadgo.run` as the game's observers do, and planting leaks in it."""
+
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from nadgo_artefacts.files import digest_of
+from nadgo_artefacts.parameters import FEATURES
+from nadgo_host.audit.writer import AuditLog
+from nadgo_host.link import channel
+from nadgo_sim.evaluation.couples import Plant, View, Watched
+from nadgo_sim.front_end import FrontEnd
+from nadgo_sim.rack.modelled import ModelledBlock
+from nadgo_sim.rack.rack import Loading
+from nadgo_sim.twin import Twin
+from nadgo_sim.twin.abi import CHANGE, Order, Pins
+from nadgo_sim.twin.verilated import VerilatedBlock
+
+from . import folder, monitors
+from .job import run
+
+LATE_SEGMENT = 3
+"""The planted pulse: this segment of the job starts one clock cycle late."""
+PLANTED_PAUSE_S = 0.02
+LINK_TIMEOUT_S = 600
+"""The twin loses no frame, but on a busy machine it is slow enough for the host to ask again."""
+
+_ONE_JOB = threading.Lock()
+"""Taps and plants act on the whole process, and a Dask worker may have several threads."""
+
+
+def _sources() -> str:
+    return digest_of([path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))])
+
+
+@dataclass(frozen=True)
+class Wiretap:
+    """Calls `nadgo.run` with a seed, shots and a folder, and with every other flag at default."""
+
+    sources: str = field(default_factory=_sources)
+    """Names this package's code, so that a sweep does not reuse what other code gave."""
+
+    def __call__(
+        self, circuit: QuantumCircuit, seed: int, shots: int, plant: Plant | None
+    ) -> Watched:
+        with _ONE_JOB, tempfile.TemporaryDirectory() as name, _tapped() as taps, _planted(plant):
+            result = run(circuit, seed=seed, shots=shots, out=Path(name, "run"))
+            files = {path.name: path.read_bytes() for path in sorted(result.folder.iterdir())}
+        (tap,) = taps
+        sizes = {name: len(data) for name, data in files.items()}
+        log = files["audit.jsonl"] + files["audit.checkpoint"] + files["artefact.json"]
+        views = {
+            "pulses": tap.gate_lines(files["pulses.csv"]),
+            "trace": _trace(files["trace.csv"]),
+            "link": tap.link(),
+            "log": View(log, {"bytes": len(log), "lines": log.count(b"\n")}),
+            "sizes": View(repr(sizes).encode(), sizes),
+            "pauses": tap.pauses(),
+        }
+        return Watched(views, result.status == "aborted")
+
+
+class _Tap(Twin):
+    """A twin that records its link, the host's silences on it, and its gate lines."""
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        super().__init__(front_end)
+        self.dispatches = 0
+        self._down, self._up = bytearray(), bytearray()
+        self._blocks: list[bytearray] = []
+        self._pauses_s: list[float] = []
+        self._active_s = time.perf_counter()
+
+    def write(self, data: bytes, /) -> int:
+        self._pauses_s.append(time.perf_counter() - self._active_s)
+        self._down += data
+        written = super().write(data)
+        self._active_s = time.perf_counter()
+        return written
+
+    def read(self, size: int = 1, /) -> bytes:
+        """The board and the qubits are simulated in here, so this time is in no pause."""
+        data = super().read(size)
+        self._up += data
+        self._active_s = time.perf_counter()
+        return data
+
+    def mount(self, loading: Loading) -> VerilatedBlock | ModelledBlock:
+        block = super().mount(loading)
+        self._blocks.append(bytearray())
+        return block
+
+    def _run(self, until: int) -> None:
+        super()._run(until)
+        if self._blocks:
+            self._blocks[-1] += self._pins.changes.copy()
+
+    def _answer(self, pins: Pins) -> Order:
+        self.dispatches += 1
+        return super()._answer(pins)
+
+    def gate_lines(self, first_shot: bytes) -> View:
+        """Every edge of the job. The clock stops between blocks, so each has its own zero."""
+        blocks = [np.frombuffer(each, CHANGE).copy() for each in self._blocks]
+        for block in blocks:
+            block["cycle"] -= block["cycle"][:1].sum()
+        changes = np.concatenate([np.empty(0, CHANGE), *blocks])
+        features = {"first shot": float(len(first_shot))}
+        for line in range(int(changes["gates"].max(initial=0)).bit_length()):
+            edges = changes["cycle"][np.diff(changes["gates"] >> line & 1, prepend=0) != 0]
+            features |= {f"edges {line}": len(edges), f"times {line}": float(edges.sum())}
+        return View(changes.tobytes() + first_shot, features)
+
+    def link(self) -> View:
+        ways = {"down": bytes(self._down), "up": bytes(self._up)}
+        return View(repr(ways).encode(), {way: len(data) for way, data in ways.items()})
+
+    def pauses(self) -> View:
+        """The silence before each of the host's messages, by the wall clock."""
+        features = {f"pause {at}": each for at, each in enumerate(self._pauses_s)}
+        return View(repr(self._pauses_s).encode(), features | {"all": sum(self._pauses_s)})
+
+
+@contextmanager
+def _tapped() -> Iterator[list[_Tap]]:
+    taps: list[_Tap] = []
+
+    def tap(front_end: FrontEnd) -> _Tap:
+        taps.append(_Tap(front_end))
+        return taps[-1]
+
+    with patch.object(monitors, "Twin", tap), patch.object(channel, "TIMEOUT_S", LINK_TIMEOUT_S):
+        yield taps
+
+
+def _trace(text: bytes) -> View:
+    rows = np.array([row.split(b",") for row in text.split()[1:]], np.int64)
+    sums = rows.reshape(-1, len(FEATURES)).sum(axis=0).tolist()
+    return View(text, dict(zip(FEATURES, sums, strict=True)) | {"intervals": len(rows)})
+
+
+def _planted(plant: Plant | None) -> AbstractContextManager[object]:
+    """Breaks the controller, the host or the run's folder. The observers are not told."""
+    answer, intervals, result_json = _Tap._answer, AuditLog.intervals, folder.result_json
+
+    def late(twin: _Tap, pins: Pins) -> Order:
+        order = answer(twin, pins)
+        order.cycle += twin.dispatches == LATE_SEGMENT
+        return order
+
+    def slow(*arguments: Any) -> None:
+        time.sleep(PLANTED_PAUSE_S)
+        intervals(*arguments)
+
+    match plant:
+        case "pulse":
+            return patch.object(_Tap, "_answer", late)
+        case "pause":
+            return patch.object(AuditLog, "intervals", slow)
+        case "size":
+            return patch.object(folder, "result_json", lambda result: result_json(result) + " ")
+    return nullcontext()

@@ -1,0 +1,152 @@
+"""The game against the real product, played in couples of jobs.
+
+A couple is two jobs with one seed, one for each circuit, in a secret order. The observer sees both
+and guesses the order. It never sees the seed. Couples are independent, so each is one trial.
+"""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from nadgo_host.randomness import Streams
+
+from .arena import Pair
+from .observers import LARGEST_T, Score, limits
+from .sweep import Arrays
+
+Plant = Literal["pulse", "pause", "size"]
+PLANTS: Mapping[Plant, str] = {"pulse": "pulses", "pause": "pauses", "size": "sizes"}
+"""Each leak that can be planted, with the observer that should find it."""
+EXACT_OBSERVERS = ("pulses", "trace", "link", "log", "sizes")
+"""Those whose view a seed fixes to the byte."""
+EXACT = "exact"
+"""All of `EXACT_OBSERVERS` together."""
+OBSERVERS = (*EXACT_OBSERVERS, EXACT, "pauses")
+
+
+@dataclass(frozen=True)
+class View:
+    """What one observer saw of one job: all of it, and the numbers that it guesses from."""
+
+    whole: bytes
+    features: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Watched:
+    views: Mapping[str, View]
+    """By observer."""
+    aborted: bool
+
+
+class Watch(Protocol):
+    """Runs a job on the product. A frozen dataclass, since it is part of a task's key."""
+
+    def __call__(
+        self, circuit: QuantumCircuit, seed: int, shots: int, plant: Plant | None
+    ) -> Watched: ...
+
+
+@dataclass(frozen=True)
+class Couple:
+    """With a `plant`, the product leaks whenever it runs the second circuit of the pair."""
+
+    watch: Watch
+    pair: Pair
+    number: int
+    shots: int
+    plant: Plant | None = None
+
+    def __call__(self) -> Arrays:
+        named = hashlib.sha256(f"{self.pair.name} {self.plant} {self.number}".encode())
+        seed, circuits = int.from_bytes(named.digest()), self.pair.circuits()
+        swapped = int(Streams(seed).secret("order").integers(2))
+        earlier, later = (
+            self.watch(circuits[bit], seed, self.shots, self.plant if bit else None)
+            for bit in (swapped, 1 - swapped)
+        )
+        found: Arrays = {
+            "order": np.array(1 - 2 * swapped),
+            "aborted": np.array([earlier.aborted, later.aborted]),
+        }
+        for observer in OBSERVERS:
+            first, second = _view(earlier, observer), _view(later, observer)
+            names = sorted({*first.features, *second.features})
+            changes = [second.features.get(n, 0) - first.features.get(n, 0) for n in names]
+            found[f"{observer} differ"] = np.array(first.whole != second.whole)
+            found[f"{observer} names"] = np.array(names, np.str_)
+            found[f"{observer} changes"] = np.array(changes, np.float64)
+        return found
+
+
+def differing(observer: str, couples: Sequence[Arrays]) -> int:
+    """The couples whose two jobs did not look the same to the byte."""
+    return sum(bool(each[f"{observer} differ"]) for each in couples)
+
+
+def score_couples(observer: str, by_pair: Sequence[Sequence[Arrays]]) -> Score:
+    """The observer's advantage, averaged over pairs that it learns one by one.
+
+    No observer of an exact view can do better than the chance that a couple's views differ. So
+    there the upper limit is that of this chance, and holds for observers cleverer than ours.
+    """
+    marks = [mark for couples in by_pair for mark in _marks(observer, couples)]
+    trials, right = len(marks), (len(marks) + sum(marks)) / 2
+    low = 2 * limits(math.floor(right), trials)[0] - 1
+    if observer == "pauses":
+        high = 2 * limits(math.ceil(right), trials)[1] - 1
+    else:
+        high = limits(sum(differing(observer, each) for each in by_pair), trials)[1]
+    largest_t = max(_largest_t(observer, couples) for couples in by_pair)
+    return Score(sum(marks) / trials, low, high, trials, largest_t)
+
+
+def _view(job: Watched, observer: str) -> View:
+    if observer != EXACT:
+        return job.views[observer]
+    views = {name: job.views[name] for name in EXACT_OBSERVERS}
+    return View(
+        b"".join(hashlib.sha256(each.whole).digest() for each in views.values()),
+        {f"{by} {name}": x for by, each in views.items() for name, x in each.features.items()},
+    )
+
+
+def _changes(observer: str, couple: Arrays) -> dict[str, float]:
+    """How each feature moved from the earlier job to the later."""
+    names, changes = (couple[f"{observer} {part}"].tolist() for part in ("names", "changes"))
+    return dict(zip(names, changes, strict=True))
+
+
+def _marks(observer: str, couples: Sequence[Arrays]) -> list[int]:
+    """1 for each right guess, −1 for a wrong one, and 0 where the observer had nothing to go on.
+
+    It follows the features whose direction has best told the order in the couples before. It uses
+    directions alone, so that the outliers of a busy machine do not mislead it.
+    """
+    tally, marks = Counter[str](), []
+    for couple in couples:
+        signs = {name: int(np.sign(x)) for name, x in _changes(observer, couple).items()}
+        best = max((abs(tally[name]) for name, sign in signs.items() if sign), default=0)
+        guess = sum(tally[name] * sign for name, sign in signs.items() if abs(tally[name]) == best)
+        order = int(couple["order"])
+        marks.append(int(np.sign(guess)) * order)
+        tally.update({name: sign * order for name, sign in signs.items()})
+    return marks
+
+
+def _largest_t(observer: str, couples: Sequence[Arrays]) -> float:
+    """The largest paired t of any feature."""
+    if len(couples) < 2:
+        return 0.0
+    changes = [_changes(observer, each) for each in couples]
+    names = sorted(set().union(*changes))
+    table = np.array([[each.get(name, 0) for name in names] for each in changes])
+    table = table * np.array([[each["order"]] for each in couples])
+    error = table.std(axis=0, ddof=1) / math.sqrt(len(table))
+    return float(min((np.abs(table.mean(axis=0)) / np.maximum(error, 1e-9)).max(), LARGEST_T))
