@@ -1,20 +1,17 @@
 """Instances, tiles and comparisons that the tests of the simulated backends share."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 from scipy.stats import chi2_contingency, chisquare
 
-from nadgo_host.padding.design import design_frames, design_steps
+from nadgo_host.padding.design import design_frames
 from nadgo_host.padding.instance import Instance
 from nadgo_host.padding.public_class import PublicClass
-from nadgo_host.schedule.placement import find_placements
-from nadgo_host.schedule.segments import plan
+from nadgo_host.padding.template import Template
 from nadgo_host.schedule.steps import Branch, Condition
-from nadgo_host.schedule.timing import Timing
 from nadgo_sim.tile import Tile
 
 TILE = Tile()
@@ -25,21 +22,20 @@ def random_instance(qubits, depth_class, rounds=0, target=TILE.target):
     """Random frames, and after each round a random branch on every position."""
     rng = np.random.default_rng(1)
     public_class = PublicClass(qubits, depth_class, rounds)
-    steps = public_class.steps
-    placements = find_placements(target, qubits, steps)
-    timing = Timing.worst_case(target, placements)
-    schedules = plan(timing, qubits, partial(design_steps, qubits), 2, steps)
+    steps, template = public_class.steps, Template(public_class, target)
     branches = tuple(
         Branch(index + 1, position, Condition((bit,), frozenset({1})), tuple(rng.uniform(0, 3, 3)))
         for index, step in enumerate(steps[:-1])
         for _, bit in step.measured
         for position in range(qubits)
     )
-    design = design_frames(schedules[-1].design_steps, qubits, rng)
-    frames = design_frames(len(steps), qubits, rng)
-    return Instance(
-        public_class, placements[0], target.num_qubits, schedules, design, frames, branches
+    schedule = template.schedules[0]
+    cover, frames, prelude = (
+        design_frames(count, qubits, rng)
+        for count in (len(schedule.steps) - len(steps), len(steps), len(schedule.prelude.steps))
     )
+    place = public_class, template.placements[0], target.num_qubits, template.schedules
+    return Instance(*place, cover, frames, branches, prelude_frames=prelude)
 
 
 def classical_instance(qubits, depth_class, rounds=0, target=TILE.target):

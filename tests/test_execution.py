@@ -50,6 +50,15 @@ def test_rounds_collapse_the_state_and_take_their_branches():
     assert agreement(counts, plain.get_counts().int_outcomes()) > SIGNIFICANCE
 
 
+def test_a_simulator_puts_the_outcomes_where_the_circuits_rung_would():
+    brickwork = fit(ghz(2))
+    template = Template(brickwork.public_class, TILE.target)
+    instance = template.instance(brickwork, template.placements[0], np.random.default_rng(1))
+    counts = Simulator("cpu", "statevector", CLEAN).execute(instance, 50, seed=1)
+    assert instance.first_bit > 0
+    assert instance.own(counts).keys() == {0b00, 0b11}
+
+
 def test_the_bond_bound_tells_shallow_from_entangling():
     for instance, bound in ((classical_instance(8, 1), 1), (random_instance(8, 12), 4)):
         assert grown_bonds(fuse(instance.computation()), np.zeros(9)).max() == bound
@@ -78,7 +87,7 @@ def test_a_qpu_gets_the_whole_instance_untouched():
 
 def test_an_ibm_device_runs_through_its_own_sampler():
     device = pytest.importorskip("qiskit_ibm_runtime.fake_provider").FakeManilaV2()
-    brickwork = fit(ghz(2))
+    brickwork = fit(ghz(2), depth_class=4)
     template = Template(brickwork.public_class, device.target)
     instance = template.instance(brickwork, template.placements[0], np.random.default_rng(1))
     counts = Qpu(device).execute(instance, 200, seed=1)
@@ -92,7 +101,7 @@ class Warm(Tile):
 
 class Short(Tile):
     def run(self, circuit, shots, **options):
-        return super().run(circuit, shots=shots - 1)
+        return super().run(circuit, shots=max(shots - 1, 1))
 
 
 @pytest.mark.parametrize(("device", "cause"), [(Warm, "fridge is warm"), (Short, "9 shots")])

@@ -15,13 +15,14 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import INTERVAL_NS
 from nadgo_gateware.sequencer.model import SequencerModel
 from nadgo_gateware.sequencer.train import PHASE_BITS, PulseKind, Train
-from nadgo_host.padding.brickwork import fit
+from nadgo_host.padding.brickwork import fit, fit_alike
 from nadgo_host.padding.template import Template
 from nadgo_host.routing import BackendError
 from nadgo_host.schedule.assembler import assemble
 from nadgo_host.schedule.steps import Branch, Condition
 from nadgo_sim.execution import qubits as engines
 from nadgo_sim.execution import wide
+from nadgo_sim.execution.products import Products
 from nadgo_sim.execution.qubits import open_qubits
 from nadgo_sim.execution.statevector import Statevectors
 from tests.simulated import (
@@ -55,12 +56,12 @@ def engine(request, monkeypatch):
 
 
 def play(instance, shots, tile=TILE, *, noise=False, seed=1, tamper=lambda train: train):
-    """The raw counts of an instance, through the sequencer's model."""
+    """The raw counts of an instance's own rung, through the sequencer's model."""
     model = SequencerModel(assemble(instance, 0))
     qubits = open_qubits(tile, instance.placement.qubits, noise=noise, seed=seed)
     qubits.begin(0, shots)
     origin_ns = np.tile(INTERVAL_NS * np.arange(len(model.cycles)), (shots, 1))
-    return model.play(origin_ns, lambda train: qubits.play(tamper(train)))
+    return instance.own(model.play(origin_ns, lambda train: qubits.play(tamper(train))))
 
 
 def padded(circuit, tile=TILE, seed=1, **options):
@@ -149,14 +150,26 @@ def test_on_a_narrow_path_idle_noise_matches_plain_noisy_aer_for_one_instance(no
 
 
 @pytest.mark.parametrize("engine", ["dense"], indirect=True)
-@pytest.mark.parametrize("noise", [{"zz_hz": 30}, {"t1_s": 0.3, "t2_s": 0.3}], ids=str)
-def test_over_fresh_cover_twirled_noise_matches_the_true_noise(engine, monkeypatch, noise):
-    """The cover twirls relaxation and ZZ, so the approximation holds for a job's instances."""
-    tile = scaled_tile(**noise)
-    instances = [padded(ghz(3), tile, seed, depth_class=16) for seed in range(12)]
+@pytest.mark.parametrize(
+    ("noise", "covers", "shots"),
+    [
+        # ZZ is coherent. In one instance it tilts 000 against 111 with a deviation of 0.27.
+        pytest.param({"zz_hz": 30}, 400, 100, marks=pytest.mark.slow),
+        ({"t1_s": 0.3, "t2_s": 0.3}, 12, 1000),
+    ],
+    ids=str,
+)
+def test_over_fresh_cover_twirled_noise_matches_the_true_noise(
+    engine, monkeypatch, noise, covers, shots
+):
+    """The cover twirls relaxation and ZZ, so the approximation holds on average over instances."""
+    tile, brickwork = scaled_tile(**noise), fit(ghz(3), depth_class=16)
+    template = Template(brickwork.public_class, tile.target)
+    rngs = map(np.random.default_rng, range(covers))
+    instances = [template.instance(brickwork, template.placements[0], rng) for rng in rngs]
 
     def counts(noise):
-        each = (play(one, 1000, tile, noise=noise, seed=k) for k, one in enumerate(instances))
+        each = (play(one, shots, tile, noise=noise, seed=k) for k, one in enumerate(instances))
         return sum(each, Counter())
 
     twirled = counts(True)
@@ -317,10 +330,61 @@ def test_many_groups_stay_within_the_memory_allowed(monkeypatch):
 @pytest.mark.parametrize("qubits", [13, 32])
 def test_a_wide_ghz_state_survives_and_noise_wears_it_down(monkeypatch, qubits):
     monkeypatch.setattr(wide, "BLOCK_WORK", 0)
-    instance, ends = padded(ghz(qubits)), {0, 2**qubits - 1}
+    instance, ends = padded(ghz(qubits), depth_class=qubits), {0, 2**qubits - 1}
     assert set(play(instance, 64)) == ends
     counts = play(instance, 256, noise=True)
     assert sum(counts[end] for end in ends) < 0.8 * 256
+
+
+def tossed(qubits):
+    """Tosses the first qubit, copies it to the second by a condition, and entangles the third."""
+    circuit = QuantumCircuit(qubits, 3)
+    circuit.ry(1, 0)
+    circuit.measure(0, 0)
+    with circuit.if_test((circuit.clbits[0], 1)):
+        circuit.x(1)
+    circuit.h(2)
+    circuit.cx(2, 1)
+    circuit.measure([1, 2], [1, 2])
+    return circuit
+
+
+@pytest.mark.parametrize("qubits", [9, 17])
+def test_on_a_wide_ladder_only_the_circuits_rung_needs_a_whole_state(monkeypatch, qubits):
+    methods, evolve = [], wide.WideQubits._evolve
+    monkeypatch.setattr(
+        wide.WideQubits, "_evolve", lambda *a: methods.append(type(a[1])) or evolve(*a)
+    )
+    (brickwork,) = fit_alike([tossed(qubits)], ceiling=8)
+    template = Template(brickwork.public_class, TILE.target)
+    instance = template.instance(brickwork, template.placements[0], np.random.default_rng(1))
+    counts = brickwork.decode_integers(play(instance, 1000))
+    zero, one = np.cos(0.5) ** 2 * 500, np.sin(0.5) ** 2 * 500
+    assert counts.keys() == {0b000, 0b110, 0b011, 0b101}
+    assert agreement(counts, {0b000: zero, 0b110: zero, 0b011: one, 0b101: one}) > SIGNIFICANCE
+    assert methods[:4] == [Products] * 4
+    assert set(methods) > {Products}
+
+
+@pytest.mark.parametrize("engine", ["dense"], indirect=True)
+def test_qubits_held_one_by_one_keep_their_own_error_rates(engine, monkeypatch):
+    tile, circuit = scaled_tile(cz_error=8), QuantumCircuit(4)
+    circuit.x([0, 3])
+    circuit.measure_all()
+    instance = padded(circuit, tile, depth_class=6)
+
+    def excited(noise):
+        counts = play(instance, 4000, tile, noise=noise)
+        bits = np.array(list(counts))[:, None] >> np.arange(4) & 1
+        return np.average(bits, axis=0, weights=list(counts.values()))
+
+    with monkeypatch.context() as patch:
+        patch.delattr(Statevectors, "evolve")
+        held, clean = excited(True), excited(False)
+    monkeypatch.setattr(engines, "NARROW_QUBITS", 8)
+    true = excited(True)
+    assert held == pytest.approx(true, abs=0.035)
+    assert np.abs(clean - true).min() > 0.1
 
 
 def test_a_state_that_outgrows_an_mps_carries_on_as_a_statevector(monkeypatch):
