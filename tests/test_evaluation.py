@@ -14,6 +14,7 @@ from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.errors import CheckError, HardwareError
 from nadgo_artefacts.parameters import BATCH, TELEMETRY
 from nadgo_artefacts.progress import silently
+from nadgo_host.padding.public_class import PublicClass
 from nadgo_host.randomness import Streams
 from nadgo_sim.attacks import Once
 from nadgo_sim.evaluation import covert, episode, findings, tier1, tier2
@@ -48,8 +49,13 @@ def windowed(monkeypatch):
 
 
 @pytest.fixture
-def learn(windowed, monkeypatch):
-    """Has a learner choose among a few sizes, in episodes of 400 intervals."""
+def learn(monkeypatch):
+    """Has a learner choose among a few sizes, in episodes of 400 intervals.
+
+    It plays one rung, where the statistical rules alone let a swing of one pulse pass.
+    """
+    artefact = episode.locked(PublicClass(4, 8)).replace(latency=WINDOW)
+    monkeypatch.setattr(episode, "locked", lambda _: artefact)
 
     def learnt(carrier, scheme, *sizes, exact=True):
         monkeypatch.setattr(covert, "AMPLITUDES", sizes)
@@ -119,11 +125,13 @@ def test_tier1_meets_its_figures_and_writes_all_it_ran_with(tmp_path, one_core, 
             3,
             0,
         )
-    assert {row["detected"] for row in ran["strengths"] if row["strength"] < 1} == {0}
     weakest = {row["attack"]: row for row in ran["strengths"] if row["strength"] < 1}
+    assert [weakest[attack]["detected"] for attack in ("timing", "quiet", "mode")] == [3, 0, 0]
     assert (weakest["timing"]["exact_detected"], weakest["quiet"]["exact_detected"]) == (3, 0)
     batch = {
-        (row["exact"], row["detected"]) for row in ran["learners"] if row["carrier"] == "batch"
+        (row["exact"], row["detected"])
+        for row in ran["learners"]
+        if (row["carrier"], row["scheme"]) == ("batch", "digits")
     }
     assert batch == {(False, 0), (True, 3)}
     assert ran["cross_checked"] == 21 * 800

@@ -58,15 +58,16 @@ def tier_class(qubits: int) -> PublicClass:
     return PublicClass(qubits, CEILINGS[0], form="ladder")
 
 
-def workload(qubits: int, seed: int) -> Brickwork:
+def workload(public_class: PublicClass, seed: int) -> Brickwork:
     """Seeds take the depths, and then the QAOA instances, in turn."""
-    return _compiled(qubits, seed % (len(RANDOM_DEPTHS) + len(QAOA_ROUNDS)))
+    return _compiled(public_class, seed % (len(RANDOM_DEPTHS) + len(QAOA_ROUNDS)))
 
 
 @cache
-def _compiled(qubits: int, turn: int) -> Brickwork:
+def _compiled(public_class: PublicClass, turn: int) -> Brickwork:
+    qubits = public_class.qubits
     if turn < len(RANDOM_DEPTHS):
         circuit = local_random(qubits, RANDOM_DEPTHS[turn])
     else:
         circuit = qaoa(qubits, QAOA_ROUNDS[turn - len(RANDOM_DEPTHS)])
-    return fit_alike([circuit], calibrated=[tier_class(qubits)])[0]
+    return fit_alike([circuit], calibrated=[public_class])[0]

@@ -174,7 +174,7 @@ def play(
     segments = len(artefact.workload.pulses[0])
     unenforced = _estimator_alone(artefact, artefact.policy.budget, survey_artefact().policy.kill)
     plan = Plan(
-        [workload(artefact.workload.qubits, seed)],
+        [workload(PublicClass.of(artefact.workload), seed)],
         math.ceil(steps / segments),
         backends,
         lambda *_: unenforced,
