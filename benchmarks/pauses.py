@@ -95,7 +95,7 @@ def timed(circuit: QuantumCircuit, *, held: bool, **keywords: Any) -> dict[str, 
 
 def main(jobs: int, monitor: str) -> None:
     order = list(product(PAIRS, (False, True), (0, 1)))
-    seen = defaultdict(list)
+    seen: dict[tuple[str, str, bool, int], list[float]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as name:
         artefact = Path(name, "survey.json")
         storage.save(survey_artefact(), artefact)

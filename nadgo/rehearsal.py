@@ -79,18 +79,23 @@ def _allowance(placed: Placed, controller: Controller[Any], shots: int, on_rtl: 
         instance = stand_in(template)
         loading, schedule = controller.compile(instance, 0), instance.schedules[0]
         if on_rtl:
-            collect = _counting(loading.program, shots)
+            _measured[key] = Allowance(MARGIN * _timed(instance, _counting(loading.program, shots)))
         else:
             _playing(loading, schedule, shots=1)()  # The first use of a kernel loads it.
             collect = _playing(loading, schedule, shots)
-        began_s = pauses.CLOCK.processor_s()
-        instance.own(collect())
-        taken_s = pauses.CLOCK.processor_s() - began_s
-        if on_rtl or template.public_class.rounds:
-            _measured[key] = Allowance(MARGIN * taken_s)
-        else:
-            _measured[key] = Allowance(PLAIN_MARGIN * taken_s, growth=PLAIN_MARGIN)
+            taken_s = _timed(instance, collect)
+            if template.public_class.rounds:
+                _measured[key] = Allowance(MARGIN * taken_s)
+            else:  # One slow timing would be paid for in every block.
+                taken_s = min(taken_s, _timed(instance, collect))
+                _measured[key] = Allowance(PLAIN_MARGIN * taken_s, growth=PLAIN_MARGIN)
     return _measured[key]
+
+
+def _timed(instance: Instance, collect: Collect) -> float:
+    began_s = pauses.CLOCK.processor_s()
+    instance.own(collect())
+    return pauses.CLOCK.processor_s() - began_s
 
 
 def _counting(program: Program, shots: int) -> Collect:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
+from hypothesis import given, settings
 from qiskit import QuantumCircuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
@@ -21,13 +22,14 @@ from nadgo_gateware.sequencer.program import Section
 from nadgo_host.orchestration import orchestrator, pauses
 from nadgo_host.orchestration.pauses import Allowance
 from nadgo_host.padding.brickwork import fit
-from nadgo_host.padding.conditionals import UniformTemplate
+from nadgo_host.padding.conditionals import UniformTemplate, with_every_conditional
 from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
 from nadgo_host.schedule import openpulse
 from nadgo_sim.rack.controller import TileController
 from nadgo_sim.rack.modelled import ModelledBlock
 from nadgo_sim.tile import Tile
+from tests.exact import circuits
 
 TILE = Tile("qpu")
 
@@ -138,7 +140,7 @@ def test_pauses_do_not_show_conditionals(clock, monkeypatch, tmp_path, any_class
         return open_monitor(*arguments, **keywords)
 
     compile_, collect = TileController.compile, ModelledBlock.collect
-    monkeypatch.setattr(TileController, "compile", lambda *given: work_on(compile_(*given)))
+    monkeypatch.setattr(TileController, "compile", lambda *each: work_on(compile_(*each)))
     monkeypatch.setattr(ModelledBlock, "collect", lambda b: work_on(b._loading) and collect(b))
     monkeypatch.setattr(session, "open_monitor", opening)
     monkeypatch.setattr(report, "run_report", lambda *_: "")
@@ -228,6 +230,23 @@ def test_added_conditionals_change_no_outcome(rounds):
     assert brickwork.decode(instance.own(raw)) == {"1" * rounds + "110": 8}
 
 
+@settings(max_examples=10)
+@given(circuits(2))
+def test_added_conditionals_shift_no_frame_for_any_outcomes(circuit):
+    brickwork, instance = instance_of(circuit)
+    qubits, rounds = brickwork.public_class.qubits, brickwork.public_class.rounds
+
+    def shifts(program, raw):
+        taken = (b for b in program.branches if any(b.shifts) and b.condition.holds(raw))
+        return sorted((b.step, b.position, b.shifts) for b in taken)
+
+    own = instance.shot()
+    uniform = with_every_conditional(own)
+    for outcomes in range(min(1 << rounds, 32)):
+        raw = outcomes << instance.first_bit + qubits
+        assert shifts(uniform, raw) == shifts(own, raw)
+
+
 def test_a_job_sends_uniform_conditionals_in_every_rung(monkeypatch, tmp_path, any_class):
     def run(_, circuit, **options):
         """Aer is slow on hundreds of conditionals, so it reads zeros from an empty circuit."""
@@ -255,14 +274,14 @@ def test_a_device_without_conditionals_gets_none():
 
 
 def test_the_length_of_a_test_does_not_show_in_the_schedule(monkeypatch):
-    circuits = feeding_forward(0, 3), feeding_forward(0, 3)
-    del circuits[1].data[-3:]
-    with circuits[1].if_test((circuits[1].cregs[0], 0b101000)):
-        circuits[1].h(1)
-    circuits[1].measure(range(3), range(3))
+    plain, fed = feeding_forward(0, 3), feeding_forward(0, 3)
+    del fed.data[-3:]
+    with fed.if_test((fed.cregs[0], 0b101000)):
+        fed.h(1)
+    fed.measure(range(3), range(3))
 
     def sizes():
-        return {len(instance_of(each, depth_class=24)[1].openpulse()) for each in circuits}
+        return {len(instance_of(each, depth_class=24)[1].openpulse()) for each in (plain, fed)}
 
     assert len(sizes()) == 1
     monkeypatch.setattr(openpulse, "blanks", lambda *_: "")
