@@ -6,6 +6,7 @@ from qiskit import qasm2, transpile
 from qiskit_aer import AerSimulator
 
 import nadgo
+from nadgo_host.padding import fit
 
 NAMES = """
     adder_n4 basis_test_n4 basis_trotter_n4 bb84_n8 bv_n14 cat_state_n4 deutsch_n2 dnn_n16 dnn_n8
@@ -13,6 +14,7 @@ NAMES = """
     qaoa_n6 qft_n4 qrng_n4 sat_n11 simon_n6 variational_n4 wstate_n3
 """
 QUICK = ("ipea_n2", "wstate_n3")
+SLOW_ON_THE_MODEL = ("bb84_n8", "ghz_state_n23", "sat_n11")
 SHOTS = 1000
 
 
@@ -24,6 +26,10 @@ def parities(counts):
     return np.average(1 - 2 * (bits @ masks % 2), axis=0, weights=list(counts.values()))
 
 
+ON_THE_MODEL = [
+    pytest.param(name, "model", SHOTS, marks=pytest.mark.slow if name in SLOW_ON_THE_MODEL else ())
+    for name in NAMES.split()
+]
 ON_THE_RTL = [
     pytest.param(name, "rtl", 300, marks=() if name in QUICK else pytest.mark.slow)
     for name in NAMES.split()
@@ -31,9 +37,7 @@ ON_THE_RTL = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("name", "monitor", "shots"), [(name, "model", SHOTS) for name in NAMES.split()] + ON_THE_RTL
-)
+@pytest.mark.parametrize(("name", "monitor", "shots"), ON_THE_MODEL + ON_THE_RTL)
 def test_counts_match_the_unpadded_circuit(name, monitor, shots, shared, any_class, tmp_path):
     path = shared / "circuits" / f"{name}.qasm"
     circuit = qasm2.load(path, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
@@ -41,9 +45,10 @@ def test_counts_match_the_unpadded_circuit(name, monitor, shots, shared, any_cla
     plain = transpile(circuit, basis_gates=["u", "cx", "if_else", "reset"], optimization_level=0)
     ideal = aer.run(plain, shots=SHOTS, seed_simulator=1).result().get_counts()
 
-    result = nadgo.run(
-        path, shots=shots, seed=1, noise=False, monitor=monitor, artefact=any_class, out=tmp_path
-    )
+    # The RTL takes every cycle of every rung, so it plays the circuit's own rung alone.
+    depth_class = fit(circuit).rung.depth_class if monitor == "rtl" else None
+    options = {"monitor": monitor, "artefact": any_class, "depth_class": depth_class}
+    result = nadgo.run(path, shots=shots, seed=1, noise=False, out=tmp_path, **options)
     counts = result.counts
     assert result.controller == {"model": "sequencer model", "rtl": "sequencer RTL"}[monitor]
     assert {key.replace("1", "0") for key in counts} == {key.replace("1", "0") for key in ideal}

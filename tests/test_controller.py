@@ -18,13 +18,14 @@ JITTER_NS = ParticleFilter(np.random.default_rng(0)).draw(4000, backlog=0)
 def taps(attack=None, count=4000, pulses=400, cuts=()):
     controller = FrontEnd(np.random.default_rng(1), attack, ARTEFACT)
     parts = np.split(np.resize(JITTER_NS, count), cuts)
+    batches = np.split(np.resize(pulses, count).astype(np.uint16), cuts)
     return np.concatenate(
-        [controller.play(0, p, np.full(len(p), pulses, np.uint16)) for p in parts]
+        [controller.play(0, p, batch) for p, batch in zip(parts, batches, strict=True)]
     )
 
 
 def samples(attack):
-    return Stopwatch().measure(JITTER_NS, taps(attack, pulses=188))
+    return Stopwatch().measure(JITTER_NS, taps(attack, pulses=ARTEFACT.workload.pulses[0]))
 
 
 @pytest.mark.parametrize("attack", [None, *ATTACKS])

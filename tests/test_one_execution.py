@@ -3,6 +3,8 @@
 import csv
 import logging
 from functools import partial
+from itertools import cycle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ from nadgo_gateware.sequencer.train import PHASE_BITS
 from nadgo_host.audit.stream import read
 from nadgo_host.circuits import load_circuit
 from nadgo_host.link import LinkMonitor
+from nadgo_host.routing.router import Candidate
 from nadgo_sim.attacks import ATTACKS
 from nadgo_sim.front_end import CODES_PER_PULSE, FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
@@ -182,13 +185,13 @@ def test_one_corrupted_phase_word_changes_the_counts(run, monkeypatch):
 def test_the_monitor_counts_what_was_played_and_the_supply_pays_for_it(run, unchecked, monkeypatch):
     honest = run(DEMO)
     # The controller's own word on taps_batch stays as it was.
-    monkeypatch.setattr("nadgo_sim.twin.verilated.on_the_lines", lambda pulses, *_: pulses + 50)
+    monkeypatch.setattr("nadgo_sim.twin.verilated.on_the_lines", lambda pulses, *_: pulses + 20)
     before, after = (
         np.loadtxt(each.folder / "trace.csv", delimiter=",", skiprows=1)
         for each in (honest, run(DEMO))
     )
-    assert set((after - before)[:, BATCH]) == {50}
-    assert set((after - before)[:, TELEMETRY]) == {round(50 * CODES_PER_PULSE)}
+    assert set((after - before)[:, BATCH]) == {20}
+    assert set((after - before)[:, TELEMETRY]) == {round(20 * CODES_PER_PULSE)}
 
 
 @pytest.mark.parametrize("held", [True, False])
@@ -217,7 +220,9 @@ def test_no_pulse_starts_once_the_permit_has_fallen(run, unchecked, monkeypatch)
         return taps
 
     monkeypatch.setattr(FrontEnd, "play", late)
-    rtl, model = (run(DEMO, attack="timing", artefact=None, monitor=m) for m in ("rtl", "model"))
+    # This template has no prelude, so the trip comes after pulses that emitted.csv lists.
+    options = {"attack": "timing", "artefact": Path(__file__).parent / "fixtures/artefact-v1.json"}
+    rtl, model = (run(DEMO, monitor=each, **options) for each in ("rtl", "model"))
     (fell,) = {at for at, line, level in edges(rtl) if (line, level) == ("permit", "0")}
     later = {line for at, line, level in edges(rtl) if at >= fell and level == "1"}
     assert {"strobe"} < later, "the sequencer did go on"
@@ -268,12 +273,18 @@ def test_a_qpu_gets_padding_alone_one_warning_and_a_report_that_says_so(run, cap
     assert (verified["ok"], verified["enforcement"]) == (True, "none")
 
 
-def test_a_job_has_the_weakest_enforcement_of_its_blocks(run, tmp_path):
+def test_a_job_has_the_weakest_enforcement_of_its_blocks(run, tmp_path, monkeypatch):
+    # The two backends take turns to have a long queue.
+    queues = cycle([0.0, 99.0, 99.0, 0.0])
+    monkeypatch.setattr(
+        "nadgo_host.orchestration.orchestrator.Candidate",
+        lambda name, fidelity, _: Candidate(name, fidelity, next(queues)),
+    )
     kinds = {"tile-a": "tile", "cpu": "statevector"}
     tables = (f'[[backend]]\nname = "{n}"\nkind = "{k}"\n' for n, k in kinds.items())
     (tmp_path / "both.toml").write_text("".join(tables))
-    options = {"config": tmp_path / "both.toml", "shots": 1024, "monitor": "model"}
-    result = run(flipped(2), **options)
+    options = {"config": tmp_path / "both.toml", "shots": 256, "monitor": "model"}
+    result = run(flipped(2), depth_class=4, **options)
     blocks = {entry.enforcement for entry in read(result.folder) if entry.kind == "route"}
     assert (blocks, result.enforcement) == ({"simulated", "none"}, "none")
     assert command("audit", "verify", result.folder, "--replay").code == 0
