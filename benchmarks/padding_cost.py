@@ -135,14 +135,14 @@ def cost(circuit: QuantumCircuit, brickwork: Brickwork, *, count_only: bool) -> 
         scheduling_method="alap",
         seed_transpiler=1,
     )
-    intervals, ours = zip(played(blocks, 0), played(blocks, 1), strict=True)
+    (intervals, ours), (intervals_1, ours_1) = played(blocks, 0), played(blocks, 1)
     theirs = plain.count_ops().get("cz", 0)
-    entanglers = [each / theirs if theirs else np.inf for each in ours]
+    entanglers, entanglers_1 = (each / theirs if theirs else np.inf for each in (ours, ours_1))
     fidelity = np.nan
     if not count_only:
         fidelity = padded_fidelity(circuit, plan.subcircuits[0], template, path)
         fidelity /= hellinger_fidelity(ideal(circuit), path.distribution(plain))
-    return Cost(*intervals, *entanglers, fidelity)
+    return Cost(intervals, intervals_1, entanglers, entanglers_1, fidelity)
 
 
 def padded_fidelity(
@@ -158,7 +158,9 @@ def padded_fidelity(
     for instance in instances:
         for raw, chance in path.distribution(instance.local_circuit()).items():
             padded[raw] += chance
-    return float(hellinger_fidelity(ideal(circuit), brickwork.decode_integers(padded)))
+    # Decoding only adds up what it is given, so it takes chances as well as counts.
+    decoded = brickwork.decode_integers(cast(dict[int, int], padded))
+    return float(hellinger_fidelity(ideal(circuit), decoded))
 
 
 def classes(circuit: QuantumCircuit, *, mirror: bool) -> dict[str, Brickwork]:
