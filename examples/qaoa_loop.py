@@ -23,8 +23,8 @@ def mean_cut(angles):
 
 best = minimize(
     lambda angles: -mean_cut(angles),
-    x0=[-0.1, 0.1],
+    x0=[-0.2, 0.2],
     method="COBYLA",
-    options={"maxiter": 12, "rhobeg": 0.25},
+    options={"maxiter": 8, "rhobeg": 0.15},
 )
 print(f"Mean cut {-best.fun:.2f} after {best.nfev} jobs. Guessing gives 2; the ideal is 3.")

@@ -27,7 +27,7 @@ class Board:
 
     def __init__(self, kind, attack=None):
         self.line = LINES[kind]()
-        self.port, self.sent_bytes = self.line.name, 0
+        self.port, self.sent_bytes, self.permitted = self.line.name, 0, False
         self.up = self.down = lambda data: data
         self.controller = FrontEnd(Streams(1).observable("controller"), attack, ARTEFACT)
         self.twin = Twin(self.controller)
@@ -41,14 +41,21 @@ class Board:
         self.sent_bytes += len(data)
         self.line.send(self.down(data) if len(data) > 1 else data)
 
-    def after(self, sent_bytes, mishap):
+    def after_arming(self, sent_bytes, mishap):
+        """Counts from the permit's first rise, since a busy host may have the image resent."""
+
         def down(data):
-            if self.sent_bytes > sent_bytes:
+            if not self.permitted:
+                self.sent_bytes = 0
+            elif self.sent_bytes > sent_bytes:
                 self.down = lambda data: data
                 mishap()
             return data
 
         self.down = down
+
+    def see_permit(self, permit):
+        self.permitted |= permit
 
     def unplug(self):
         raise UnpluggedError
@@ -58,7 +65,7 @@ class Board:
 
     def run(self, stop):
         with closing(self.line), suppress(UnpluggedError):
-            serve(self.twin, self, self.rack, self.traffic, stop, lambda permit: None)
+            serve(self.twin, self, self.rack, self.traffic, stop, self.see_permit)
 
 
 @contextmanager

@@ -48,13 +48,13 @@ def test_registers_shapes_and_shots_are_qiskits(sampler):
 
 def test_the_bindings_of_a_pub_share_a_class(sampler):
     angle, circuit = Parameter("angle"), QuantumCircuit(3)
-    for _ in range(4):
+    for _ in range(9):
         for qubit in range(2):
             circuit.crx(angle, qubit, qubit + 1)
     circuit.measure_all()
     result = sampler().run([(circuit, [[0.0], [1.0]])], shots=1).result()[0].metadata["run"]
     header = next(read(result.folder)).header
-    assert [each.depth_class for each in header.classes] == [8, 8]
+    assert [each.depth_class for each in header.classes] == [64, 64]
 
 
 def test_a_seed_repeats_the_sampler_but_never_a_job(sampler):
@@ -81,7 +81,7 @@ def test_a_circuit_that_measures_nothing_gives_no_data(sampler):
 
 def test_an_abort_raises_and_points_to_the_log(sampler):
     job = sampler(artefact=None, attack="timing").run([QuantumCircuit(4)])
-    with pytest.raises(nadgo.AbortError, match="sequence_") as raised:
+    with pytest.raises(nadgo.AbortError, match="pulse_count") as raised:
         job.result()
     assert list(read(raised.value.result.folder))[-1].status == "aborted"
 

@@ -55,8 +55,7 @@ def test_garbage_at_open_and_damage_both_ways_change_nothing(kind, expected, tmp
 @pytest.mark.parametrize("mishap", ["reset", "unplug"])
 def test_a_reset_or_an_unplugged_cable_exits_4_with_a_valid_log(kind, command, mishap, tmp_path):
     with served(kind) as board:
-        image_bytes = 23_000
-        board.after(image_bytes + 1500, board.twin.reset if mishap == "reset" else board.unplug)
+        board.after_arming(1500, board.twin.reset if mishap == "reset" else board.unplug)
         arguments = (*JOB, "--monitor") if command == "run" else ("watch",)
         ran = nadgo(*arguments, board.port, "--out", tmp_path)
     assert ran.code == 4
@@ -83,7 +82,7 @@ def test_a_board_without_our_sequencer_strobes_and_cuts_the_model(expected, tmp_
 
 def test_a_watch_logs_every_interval_through_damage(tmp_path):
     with served() as board:
-        board.after(24_000, lambda: setattr(board, "down", vandal(0, 0.2)))
+        board.after_arming(1000, lambda: setattr(board, "down", vandal(0, 0.2)))
         ran = nadgo("watch", board.port, "--duration", 2, "--out", tmp_path, "--json")
     assert (ran.code, ran.json["status"], ran.json["cause"]) == (0, "completed", None)
     assert entries(tmp_path)[-1]["intervals"] == ran.json["intervals"] > 0

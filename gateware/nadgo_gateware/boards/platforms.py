@@ -43,7 +43,7 @@ class Board:
 BOARDS = {
     "ulx3s-25f": Board(ULX3S_25F_Platform, pins.ULX3S, 110),
     "ulx3s-85f": Board(ULX3S_85F_Platform, pins.ULX3S, 100),
-    "ecpix5-85f": Board(Ecpix5, pins.ECPIX5, 160),
+    "ecpix5-85f": Board(Ecpix5, pins.ECPIX5, 170),
 }
 
 
