@@ -8,14 +8,18 @@ from qiskit import transpile
 from qiskit.circuit import (
     CASE_DEFAULT,
     BoxOp,
+    BreakLoopOp,
     Clbit,
+    ContinueLoopOp,
     ControlFlowOp,
     ForLoopOp,
     IfElseOp,
     Instruction,
     Operation,
     QuantumCircuit,
+    Store,
     SwitchCaseOp,
+    WhileLoopOp,
 )
 from qiskit.exceptions import QiskitError
 
@@ -23,17 +27,17 @@ from nadgo_artefacts.errors import InputError
 
 from .guards import ALWAYS, Guard, equals_any
 from .matrices import Matrices
+from .operations import Kind, check_nesting, kind_of, opaque, with_plain_base
 
 MAX_OPERATIONS = 200_000
-MAX_NESTING = 100
 MAX_ENTRIES = 4096
 """In a matrix or a state vector. Past this, synthesis is slow and deeper than any class."""
 
 _REFUSED = {
-    "while_loop": "cannot be hidden, since its length depends on the data; use a fixed count",
-    "break_loop": "cannot be hidden, since it changes a loop's length; use an if instead",
-    "continue_loop": "cannot be hidden, since it changes a loop's length; use an if instead",
-    "store": "is not supported; use measured bits directly in conditions",
+    WhileLoopOp: "cannot be hidden, since its length depends on the data; use a fixed count",
+    BreakLoopOp: "cannot be hidden, since it changes a loop's length; use an if instead",
+    ContinueLoopOp: "cannot be hidden, since it changes a loop's length; use an if instead",
+    Store: "is not supported; use measured bits directly in conditions",
 }
 
 
@@ -91,8 +95,7 @@ class _Flattener:
         guard: Guard,
         nesting: int,
     ) -> None:
-        if nesting > MAX_NESTING:
-            raise InputError(f"Gates or blocks are nested over {MAX_NESTING} deep; flatten them.")
+        check_nesting(nesting)
         self.visited += len(circuit.data) or 1
         if self.visited > MAX_OPERATIONS:
             raise InputError(
@@ -104,16 +107,19 @@ class _Flattener:
             operation, name = instruction.operation, instruction.name
             on = tuple(qubit_index[qubit] for qubit in instruction.qubits)
             into = [clbit_index[clbit] for clbit in instruction.clbits]
-            if name in _REFUSED:
-                raise InputError(f"'{name}' {_REFUSED[name]}.")
-            if name in ("barrier", "delay", "global_phase"):
+            if reason := _REFUSED.get(type(operation)):
+                raise InputError(f"'{name}' {reason}.")
+            if (kind := kind_of(operation)) is Kind.NOTHING:
                 continue
-            if name in ("measure", "reset"):
+            if kind is not Kind.OTHER:
                 if guard is not ALWAYS:
                     raise InputError(
                         f"A conditional '{name}' is not supported; move it out of the condition."
                     )
-                self.primitives.append(Measure(on[0], into[0]) if into else Reset(on[0]))
+                if kind is not Kind.RESET:
+                    self.primitives.append(Measure(on[0], into[0]))
+                if kind is not Kind.MEASURE:
+                    self.primitives.append(Reset(on[0]))
             elif isinstance(operation, ControlFlowOp):
                 self.control_flow(operation, on, into, clbit_index, guard, nesting + 1)
             elif (matrix := _matrix(operation)) is not None:
@@ -176,6 +182,7 @@ def _definition(operation: Operation) -> QuantumCircuit:
             f"'{operation.name}' is given by over {MAX_ENTRIES} numbers; write it as gates."
         )
     try:
+        operation = with_plain_base(operation)
         if not isinstance(operation, Instruction):
             holder = QuantumCircuit(operation.num_qubits, operation.num_clbits)
             holder.append(operation, holder.qubits, holder.clbits)
@@ -186,4 +193,4 @@ def _definition(operation: Operation) -> QuantumCircuit:
             return operation.definition
     except QiskitError as error:
         raise InputError(f"'{operation.name}' cannot be written as gates: {error}") from error
-    raise InputError(f"'{operation.name}' is opaque or not supported; define it in terms of gates.")
+    raise opaque(operation)
