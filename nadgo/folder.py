@@ -10,7 +10,12 @@ from pathlib import Path
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.files import write_atomically
 from nadgo_artefacts.parameters import FEATURES, Samples
+from nadgo_host.audit.commitment import commit_file, new_salt
 from nadgo_host.audit.journal import make_private_if_empty
+from nadgo_host.audit.keys import Signer
+from nadgo_host.audit.layout import RECEIPT, SALTS, TENANT_FILES
+from nadgo_host.audit.note import Checkpoint
+from nadgo_host.audit.receipt import Receipt, format_salts, name_log
 from nadgo_host.sizes import blanks
 
 from .result import Result
@@ -49,6 +54,16 @@ def write(path: Path, text: str, *, private: bool = False) -> None:
     """`private` is for the files that only the tenant may see."""
     with _disk(path):
         write_atomically(path, text.encode(), mode=0o600 if private else 0o666)
+
+
+def write_receipt(folder: Path, signer: Signer, log: Checkpoint) -> None:
+    """Commit to the tenant's files. The salts come from the operating system, never a seed."""
+    salts = {name: new_salt() for name in TENANT_FILES if (folder / name).exists()}
+    with _disk(folder / RECEIPT):
+        commitments = {name: commit_file(folder / name, salt) for name, salt in salts.items()}
+    note = signer.sign(str(Receipt(name_log(log), commitments)))
+    write(folder / SALTS, format_salts(salts), private=True)
+    write(folder / RECEIPT, note.decode(), private=True)
 
 
 class TraceFile:

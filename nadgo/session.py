@@ -15,6 +15,7 @@ from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.progress import Progress
 from nadgo_host.audit import entries
 from nadgo_host.audit.keys import Signer
+from nadgo_host.audit.note import Checkpoint
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.orchestration.orchestrator import Orchestrator, Outcome
 from nadgo_host.orchestration.plan import Block, Placed, Plan, Programs
@@ -90,13 +91,17 @@ class Session:
     pulses: list[PulseRow]
     recording: Recording | None
     """None where no sequencer played."""
+    signer: Signer
+    checkpoint: Checkpoint
+    """The log's last."""
 
     def release(self, result: Released) -> Released:
-        """Write the tenant's result and report."""
+        """Write the tenant's result and report, and the receipt that binds all their files."""
         from .reports.run import run_report
 
         files.write(result.folder / "result.json", files.result_json(result), private=True)
         files.write(result.folder / "report.html", run_report(self, result), private=True)
+        files.write_receipt(result.folder, self.signer, self.checkpoint)
         return result
 
 
@@ -151,6 +156,7 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
             try:
                 with closing(monitor):  # So that the permit is off before the log is sealed.
                     witness = _Witness(folder, plan.shots * len(subcircuits), options.progress)
+                    log.bind("trace.csv")
                     orchestrator = Orchestrator(
                         monitor, Router(config.router), log, streams, witness, allowed
                     )
@@ -159,9 +165,19 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
                 if not isinstance(error, BackendError | files.DiskError):
                     log.fault(source_of(error))
                 raise
-        if outcome.cause.is_fault or witness.first is None:
-            raise HardwareError(fault_message(outcome.cause, folder))
-        recording = rack.recording()
+            if outcome.cause.is_fault or (first := witness.first) is None:
+                raise HardwareError(fault_message(outcome.cause, folder))
+            recording = rack.recording()
+            pulses = _first_shot(first, witness.jitter_ns, None if outcome.cause else recording)
+            public = {"pulses.csv": pulses_csv(pulses)}
+            if recording and options.waves:
+                windows = [recording.first_shot, *[recording.ending] * bool(outcome.cause)]
+                public["waves.vcd"] = waves_vcd(sorted(windows, key=lambda each: each.start_ns))
+            if not (folder / "artefact.json").exists():  # The monitor was never armed.
+                public["artefact.json"] = storage.serialise(first.artefact).decode()
+            for name, text in public.items():
+                files.write(folder / name, text)
+                log.bind(name)
 
     attacked = rig.attack_at is not None and rig.attack_at <= witness.intervals - (
         not outcome.cause
@@ -185,11 +201,11 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
         abort_at=witness.admitted if outcome.cause else None,
         duty_cycle=rig.duty_cycle(),
     )
-    if recording and options.waves:
-        windows = [recording.first_shot, *[recording.ending] * bool(outcome.cause)]
-        files.write(folder / "waves.vcd", waves_vcd(sorted(windows, key=lambda w: w.start_ns)))
-    pulses = _write_first_shot(result, witness.first, witness.jitter_ns, recording)
-    return Session(plan, outcome, result, witness.first, pulses, recording)
+    # These follow the public files, whose times must not show how long the tenant's took to make.
+    files.write(folder / "schedule.qasm", first.instance.openpulse(witness.jitter_ns), private=True)
+    if recording:
+        files.write(folder / "emitted.csv", emitted_csv(recording.emitted), private=True)
+    return Session(plan, outcome, result, first, pulses, recording, signer, log.head)
 
 
 def _uncabled(loading: Loading) -> NoReturn:
@@ -207,25 +223,13 @@ def _cabled(
     }
 
 
-def _write_first_shot(
-    result: Result, placed: Placed, jitter_ns: list[int] | None, recording: Recording | None
+def _first_shot(
+    placed: Placed, jitter_ns: list[int] | None, played: Recording | None
 ) -> list[PulseRow]:
-    """Returns the rows of pulses.csv: as played if the job completed, and otherwise as planned.
-
-    Public files come first, so that their times do not show how long the tenant's took to make.
-    """
-    folder = result.folder
-    if recording and not result.cause:
-        pulses = [PulseRow(*each[:-1]) for each in recording.emitted]
-    else:
-        pulses = placed.template.pulses(placed.instance.placement, jitter_ns)
-    files.write(folder / "pulses.csv", pulses_csv(pulses))
-    if not (folder / "artefact.json").exists():  # The monitor was never armed.
-        files.write(folder / "artefact.json", storage.serialise(placed.artefact).decode())
-    files.write(folder / "schedule.qasm", placed.instance.openpulse(jitter_ns), private=True)
-    if recording:
-        files.write(folder / "emitted.csv", emitted_csv(recording.emitted), private=True)
-    return pulses
+    """The rows of pulses.csv: as played if there is a recording, and otherwise as planned."""
+    if played:
+        return [PulseRow(*each[:-1]) for each in played.emitted]
+    return placed.template.pulses(placed.instance.placement, jitter_ns)
 
 
 def _header(plan: Plan, streams: Streams, options: Options, setting: str) -> entries.Header:

@@ -44,6 +44,7 @@ def test_the_demo_completes_on_the_rtl(demo):
     assert {path.name for path in folder.iterdir()} == {
         *PUBLIC_FILES,
         *("result.json", "schedule.qasm", "emitted.csv", "report.html"),
+        *("audit.receipt", "audit.salts"),
     }
     verified = nadgo("audit", "verify", folder, "--replay", "--key", result["verifier_key"])
     assert verified.code == 0

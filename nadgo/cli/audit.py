@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -39,15 +40,17 @@ def audit() -> None:
 @_folder_argument
 @_key_option
 @click.option("--replay", is_flag=True, help="Recompute every estimate and decision as well.")
+@click.option("--complete", is_flag=True, help="Fail if a file is missing or cannot be checked.")
 @json_option
-def verify(folder: Path, key: str | None, replay: bool, as_json: bool) -> None:
-    """Check that a log is complete, signed and unaltered, and print its enforcement.
+def verify(folder: Path, key: str | None, replay: bool, complete: bool, as_json: bool) -> None:
+    """Check that a log is closed and signed, and that it and the run's files are unaltered.
 
-    Exits 1 if it is unfinished, tampered, untrusted or records a violation.
+    Prints the enforcement, and which files were checked. Exits 1 if the run is unfinished,
+    tampered, untrusted or records a violation.
     """
     from nadgo_host.audit.verify import verify as verify_folder
 
-    report = verify_folder(folder, _trusted(key), replay=replay)
+    report = verify_folder(folder, _trusted(key), replay=replay, complete=complete)
     if as_json:
         emit(_as_payload(report, replay))
     elif report.ok:
@@ -56,6 +59,7 @@ def verify(folder: Path, key: str | None, replay: bool, as_json: bool) -> None:
             f"{' replayed' if replay else ''}. The run ended as {report.status}."
         )
         click.echo(f"Enforcement: {_describe_enforcement(report)}.")
+        click.echo("\n".join(_describe_files(report)))
     if report.problem:
         say(report.problem)
     if report.bound and report.bound.admitted and not as_json:
@@ -217,6 +221,8 @@ def _as_payload(report: "Report", replay: bool) -> dict[str, object]:
         "intervals": report.intervals,
         "status": report.status,
         "enforcement": report.enforcement,
+        "binds_files": report.binds_files,
+        "files": dict(report.files),
         "replay": replay,
         "bound": None if bound is None else asdict(bound) | {"vacuous": bound.vacuous},
     }
@@ -233,6 +239,20 @@ def _describe_enforcement(report: "Report") -> str:
     if report.version == 1:
         return "not stated. A version 1 log does not say whether a permit gated the pulses"
     return "not stated. The log holds no block of shots"
+
+
+def _describe_files(report: "Report") -> Iterator[str]:
+    from nadgo_host.audit.binding import describe_unchecked
+    from nadgo_host.audit.layout import TENANT_FILES
+
+    checked = [name for name, finding in report.files.items() if finding == "checked"]
+    yield f"Files checked: {', '.join(checked) or 'none'}."
+    if unchecked := describe_unchecked(report.files):
+        yield f"NOT checked: {unchecked}."
+    if not report.binds_files:
+        yield "A version 1 log binds no file but its artefacts, so an edit to another cannot show."
+    elif report.header and report.header.classes and report.files.keys().isdisjoint(TENANT_FILES):
+        yield "None of the tenant's files is here, so nothing is shown about the results."
 
 
 def _describe_bound(bound: "Bound") -> str:
@@ -255,4 +275,6 @@ def _describe_entry(entry: "Entry") -> str:
         return f"{entry.first} to {last}: {decisions}; highest kl {verdicts.kl.max():.5f}"
     hidden = {"index", "previous", "kind", "format", "candidates"}
     fields = entry.model_dump(mode="json", exclude=hidden)
+    if "files" in fields:
+        fields["files"] = list(fields["files"])
     return " ".join(f"{name}={json.dumps(value)}" for name, value in fields.items())

@@ -1,7 +1,9 @@
 """A salted commitment, by which a tenant can later prove which circuit a log was about."""
 
+import hashlib
 import hmac
 import secrets
+from pathlib import Path
 
 SALT_BYTES = 32
 
@@ -16,3 +18,12 @@ def commit(circuit: bytes, salt: bytes) -> str:
     if len(salt) != SALT_BYTES:
         raise ValueError(f"a salt is {SALT_BYTES} bytes")
     return hmac.digest(salt, circuit, "sha256").hex()
+
+
+def commit_file(path: Path, salt: bytes) -> str:
+    """What `commit` gives for the file's bytes, in constant memory."""
+    with path.open("rb") as file:
+        mac = hmac.new(salt, digestmod=hashlib.sha256)
+        while chunk := file.read(2**18):
+            mac.update(chunk)
+    return mac.hexdigest()

@@ -14,7 +14,19 @@ from nadgo_artefacts.verdicts import Cause, Decision, Verdicts
 
 from ..controller import Enforcement, weakest
 from .coverage import Coverage
-from .entries import CAUSES, Abort, Arm, Close, Entry, Header, Intervals, Open, Route, Status
+from .entries import (
+    CAUSES,
+    Abort,
+    Arm,
+    Close,
+    Entry,
+    Fingerprint,
+    Header,
+    Intervals,
+    Open,
+    Route,
+    Status,
+)
 from .integrity import TamperedError
 from .layout import artefact_name
 
@@ -58,6 +70,10 @@ class Conduct:
         self.status: Status | None = None
         self.intervals = 0
         self.bound = Bound()
+        self.files: dict[str, Fingerprint] | None = None
+        """The public files that the `close` binds."""
+        self.artefacts: set[str] = set()
+        """The names of the files that were found to have an armed artefact's checksum."""
         self._folder = folder
         self._replay = replay
         self._first_artefact = ""
@@ -130,6 +146,7 @@ class Conduct:
             raise TamperedError(str(error)) from error
         if artefact.checksum != checksum:
             raise TamperedError(f"{path.name} is not the artefact that was armed")
+        self.artefacts.add(path.name)
         return artefact
 
     def _judged(self, entry: Intervals) -> None:
@@ -180,7 +197,11 @@ class Conduct:
         _require(entry.status != "completed" or not self._cause, "completes after the permit fell")
         if entry.status == "completed":
             self._require_coverage()
-        self.status = entry.status
+        if self.version == 1:
+            _require("files" not in entry.model_fields_set, "binds files, which version 1 cannot")
+        else:
+            _require(entry.files is not None, "does not list the run's public files")
+        self.status, self.files = entry.status, entry.files
 
 
 def _compare(logged: Verdicts, replayed: Verdicts, first: int) -> None:

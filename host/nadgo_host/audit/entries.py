@@ -1,6 +1,7 @@
 """Every kind of entry, declared once for the writer, the verifier and subscribers."""
 
 import json
+import re
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -23,6 +24,7 @@ from nadgo_artefacts.parameters import BURST_INTERVALS, CODEWORDS
 from nadgo_artefacts.verdicts import Cause, Decision, Verdicts
 
 from ..controller import Enforcement
+from .layout import PUBLIC_FILES
 
 FORMAT = "nadgo-audit"
 VERSION = 2
@@ -34,6 +36,8 @@ Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Label = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_ -]{0,39}$")]
 CauseLabel = Annotated[str, Field(pattern=f"^({'|'.join(CAUSES)})$")]
+_PUBLIC_NAMES = "|".join([*map(re.escape, PUBLIC_FILES), r"artefact-[0-9a-f]{64}\.json"])
+PublicName = Annotated[str, Field(pattern=f"^({_PUBLIC_NAMES})$")]
 Status = Literal["completed", "aborted", "interrupted", "fault"]
 FaultSource = Literal["backend", "link", "monitor"]
 
@@ -74,6 +78,13 @@ class Dispatch(Frozen):
     segments: int = Field(ge=1, le=BURST_INTERVALS)
 
 
+class Fingerprint(Frozen):
+    """The length, in bytes, and the hash of one of a run's public files."""
+
+    size: Whole
+    sha256: Digest
+
+
 class Linked(Frozen):
     """The start of every line."""
 
@@ -81,6 +92,15 @@ class Linked(Frozen):
 
     index: Whole
     previous: Digest
+
+
+class _Extended(Linked):
+    """An entry to which version 2 added members."""
+
+    @model_serializer(mode="wrap")
+    def _without_unstated(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out what version 1 lacks, so that its entries dump as they were written."""
+        return {name: value for name, value in dump(self).items() if value is not None}
 
 
 class Open(Linked):
@@ -105,7 +125,7 @@ class Arm(Linked):
         return np.minimum(verdicts.kl + self.crosstalk_term, self.policy.kill)
 
 
-class Route(Linked):
+class Route(_Extended):
     """Where a block of shots goes, why, and whose permit gates its pulses."""
 
     kind: Literal["route"] = "route"
@@ -120,11 +140,6 @@ class Route(Linked):
     """None in a version 1 log, which does not state it."""
     controller: Name | None = None
     """What played the block. None in a version 1 log."""
-
-    @model_serializer(mode="wrap")
-    def _without_unstated(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Leave out what version 1 lacks, so that its entries dump as they were written."""
-        return {name: value for name, value in dump(self).items() if value is not None}
 
 
 class Intervals(Linked):
@@ -195,10 +210,12 @@ class Abort(Linked):
     artefact: Digest
 
 
-class Close(Linked):
+class Close(_Extended):
     kind: Literal["close"] = "close"
     status: Status
     intervals: Whole
+    files: dict[PublicName, Fingerprint] | None = None
+    """The public files that the run wrote. None in a version 1 log, which binds none."""
 
 
 Entry = Open | Arm | Route | Intervals | Tune | Defer | Fault | Abort | Close

@@ -44,7 +44,7 @@ class Snapshot:
         # never seems further ahead of its checkpoint than a writer can be.
         with open_log(folder) as file:
             self.length = os.fstat(file.fileno()).st_size
-        self.note = _read_note(folder / CHECKPOINT)
+        self.note = read_note(folder / CHECKPOINT)
 
     def checkpoint(self, key: VerifierKey | None) -> Checkpoint | None:
         """The checkpoint, once it is shown to be `key`'s. None if the run has not made one."""
@@ -147,11 +147,12 @@ class Chain:
         return TamperedError(problem, index)
 
 
-def _read_note(path: Path) -> bytes | None:
+def read_note(path: Path) -> bytes | None:
+    """The bytes of a signed note, or None if there is no such file."""
     if not os.path.lexists(path):
         return None
     if not path.is_file():
-        raise TamperedError(f"{CHECKPOINT} is not a file")
+        raise TamperedError(f"{path.name} is not a file")
     try:
         with path.open("rb") as file:
             return file.read(NOTE_LIMIT_BYTES + 1)

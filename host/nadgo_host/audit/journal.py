@@ -5,13 +5,14 @@ import fcntl
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from hashlib import sha256
+from hashlib import file_digest, sha256
 from pathlib import Path
 from typing import BinaryIO
 
 from nadgo_artefacts.errors import HardwareError, InputError
 from nadgo_artefacts.files import sync_folder, write_atomically
 
+from .entries import Fingerprint
 from .keys import Signer
 from .layout import CHECKPOINT, CHECKPOINT_ENTRIES, LINE_LIMIT_BYTES, LOG, NO_PREVIOUS, RUN_FILES
 from .merkle import Tree, leaf_hash
@@ -42,6 +43,10 @@ class Journal:
         return self._tree.size
 
     @property
+    def head(self) -> Checkpoint:
+        return Checkpoint(self._origin, self.size, self._tree.root)
+
+    @property
     def closed(self) -> bool:
         return self._file.closed
 
@@ -59,7 +64,7 @@ class Journal:
 
     def checkpoint(self) -> None:
         """Make every line durable, then sign for them."""
-        note = self._signer.sign(str(Checkpoint(self._origin, self.size, self._tree.root)))
+        note = self._signer.sign(str(self.head))
         with self._writing():
             os.fsync(self._file.fileno())
             write_atomically(self.folder / CHECKPOINT, note, overwrite=True)
@@ -69,6 +74,13 @@ class Journal:
         """Put a new file beside the log, durably."""
         with self._writing():
             write_atomically(self.folder / name, data)
+
+    def fingerprint(self, name: str) -> Fingerprint:
+        """Make a file beside the log durable, so that no crash can falsify its hash; hash it."""
+        with self._writing(), (self.folder / name).open("rb") as file:
+            os.fsync(file.fileno())
+            digest = file_digest(file, "sha256").hexdigest()
+            return Fingerprint(size=file.tell(), sha256=digest)
 
     def close(self) -> None:
         self._file.close()

@@ -8,16 +8,13 @@ from nadgo_artefacts.errors import InputError
 LOG = "audit.jsonl"
 CHECKPOINT = "audit.checkpoint"
 ARTEFACT = "artefact.json"
-RUN_FILES = (
-    LOG,
-    CHECKPOINT,
-    ARTEFACT,
-    "result.json",
-    "schedule.qasm",
-    "report.html",
-    "trace.csv",
-    "pulses.csv",
-)
+RECEIPT = "audit.receipt"
+SALTS = "audit.salts"
+PUBLIC_FILES = (ARTEFACT, "trace.csv", "pulses.csv", "waves.vcd")
+"""The log's `close` holds the hashes of these, and of any further artefacts."""
+TENANT_FILES = ("result.json", "report.html", "schedule.qasm", "emitted.csv")
+"""The receipt holds salted commitments to these."""
+RUN_FILES = (LOG, CHECKPOINT, *PUBLIC_FILES, *TENANT_FILES, RECEIPT, SALTS)
 """A folder with any of these already holds a run."""
 
 CHECKPOINT_ENTRIES = 64

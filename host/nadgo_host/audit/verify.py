@@ -1,13 +1,14 @@
 """The verdict on a run's folder, reached in one pass and in constant memory."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
 from nadgo_artefacts.errors import CheckError, InputError
 
 from ..controller import Enforcement
+from . import binding
 from .conduct import Bound, Conduct, ViolationError
 from .entries import Header, MalformedEntryError, Status, parse
 from .integrity import Chain, Snapshot, TamperedError, UntrustedError, name_entry
@@ -15,7 +16,7 @@ from .keys import own_verifier_key
 from .layout import open_log
 from .note import VerifierKey
 
-State = Literal["ok", "unfinished", "tampered", "untrusted", "violation"]
+State = Literal["ok", "unfinished", "tampered", "untrusted", "violation", "incomplete"]
 
 
 @dataclass(frozen=True)
@@ -35,20 +36,41 @@ class Report:
     """Of the log's format."""
     enforcement: Enforcement | None = None
     """The weakest of the blocks'. None if the log is of version 1 or has no block."""
+    binds_files: bool = False
+    """Whether the log holds its public files' hashes: it is closed, and not of version 1."""
+    files: Mapping[str, binding.Finding] = field(default_factory=dict)
+    """What was found of each file that is bound, or that is here under the name of a run's."""
 
     @property
     def ok(self) -> bool:
         return self.state == "ok"
 
 
-def verify(folder: Path, key: VerifierKey | None = None, *, replay: bool = False) -> Report:
-    """Check the log in `folder` against `key`, or else against the user's own key alone."""
+def verify(
+    folder: Path, key: VerifierKey | None = None, *, replay: bool = False, complete: bool = False
+) -> Report:
+    """Check the log in `folder`, and its files, against `key` or else the user's own key alone.
+
+    A file that is missing or cannot be checked is only reported, unless `complete` is set.
+    """
     try:
-        return _verify(folder, key or own_verifier_key(), replay)
+        report = _verify(folder, key or own_verifier_key(), replay)
     except TamperedError as error:
         return Report("tampered", f"tampered: {error}", error.entry)
     except UntrustedError as error:
         return Report("untrusted", f"untrusted: {error}")
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: cannot be read: {error.strerror}") from error
+    if complete and report.ok and (lack := _lack(report)):
+        return replace(report, state="incomplete", problem=f"incomplete: {lack}")
+    return report
+
+
+def _lack(report: Report) -> str | None:
+    if not report.binds_files:
+        return "a version 1 log does not bind the run's files"
+    unchecked = binding.describe_unchecked(report.files)
+    return unchecked and f"not checked: {unchecked}"
 
 
 def _verify(folder: Path, key: VerifierKey | None, replay: bool) -> Report:
@@ -65,6 +87,13 @@ def _verify(folder: Path, key: VerifierKey | None, replay: bool) -> Report:
             raise TamperedError("was appended after the close", size)
         unsigned = chain.unsigned(snapshot.length, checkpoint)
 
+    files = binding.unbound(folder)
+    for name in conduct.artefacts:
+        files[name] = "checked"
+    if key and checkpoint and conduct.files is not None:
+        files |= binding.check_public(folder, conduct.files)
+        files |= binding.check_tenants(folder, key, checkpoint)
+
     unfinished = (
         f"unfinished: the run was killed or is still going. Entries proven: {size}; "
         f"not yet signed: {unsigned}."
@@ -79,6 +108,8 @@ def _verify(folder: Path, key: VerifierKey | None, replay: bool) -> Report:
         bound=conduct.bound,
         version=conduct.version,
         enforcement=conduct.enforcement,
+        binds_files=conduct.files is not None,
+        files=dict(sorted(files.items())),
     )
 
 

@@ -26,6 +26,7 @@ from .entries import COLUMN_TYPES, Candidate, Dispatch, FaultSource, Header, Sta
 from .journal import Journal
 from .keys import Signer
 from .layout import artefact_name
+from .note import Checkpoint
 from .stream import Subscriber, Subscription
 
 SUBSCRIBER_GRACE_S = 0.25
@@ -45,6 +46,8 @@ class AuditLog:
         self._intervals = 0
         self._cause = Cause.NONE
         self._abort_at: int | None = None
+        self._attested = False
+        self._bound: set[str] = set()
 
     @classmethod
     def create(
@@ -77,13 +80,24 @@ class AuditLog:
     ) -> None:
         self._leave(error)
 
+    @property
+    def head(self) -> Checkpoint:
+        """The entries so far. Once the log is closed, this is its final checkpoint."""
+        return self._journal.head
+
+    def bind(self, name: str) -> None:
+        """Have `close` record the hash of a public file, as it is then, however the run ends."""
+        self._bound.add(name)
+
     def arm(self, artefact: Artefact, monitor_version: str) -> None:
         """Store the artefact and record that the monitor starts afresh from it."""
         checksum = artefact.checksum
         with _uninterrupted():
             if checksum not in self._armed:
                 first = self._armed[0] if self._armed else checksum
-                self._journal.store(artefact_name(checksum, first), serialise(artefact))
+                name = artefact_name(checksum, first)
+                self._journal.store(name, serialise(artefact))
+                self.bind(name)
             self._add(
                 entries.Arm,
                 artefact=checksum,
@@ -171,14 +185,20 @@ class AuditLog:
     def fault(self, source: FaultSource, backend: str | None = None) -> None:
         """Record that equipment failed. The run may go on.
 
-        Does nothing once the log is closed, so that a handler of `HardwareError` need not ask
-        whether it was the log's own disk that failed.
+        Does nothing after an abort or once the log is closed, so that a handler of
+        `HardwareError` need not ask whether it was the log's own disk that failed.
         """
-        if not self._journal.closed:
+        if not (self._journal.closed or self._attested):
             self._add(entries.Fault, source=source, backend=backend)
 
     def abort(self, cause: Cause, interval: int | None = None) -> None:
-        """Attest that the permit fell, and close the log as `aborted`. Durable on return.
+        """`attest`, and close the log as `aborted`. Durable on return."""
+        with _uninterrupted():
+            self.attest(cause, interval)
+            self._seal("aborted")
+
+    def attest(self, cause: Cause, interval: int | None = None) -> None:
+        """Sign that the permit fell. Durable on return. The log can then only close as `aborted`.
 
         `interval` counts from the start of the run. It defaults to the first ABORT decision
         since the last `arm`, if there is one.
@@ -194,7 +214,8 @@ class AuditLog:
                 interval=self._abort_at if interval is None else interval,
                 artefact=self._armed[-1],
             )
-            self._seal("aborted")
+            self._attested = True
+            self._journal.checkpoint()
 
     def close(self, status: Literal["completed", "interrupted", "fault"] = "completed") -> None:
         """End the log. It is durable and signed on return, and only then may results leave."""
@@ -209,7 +230,12 @@ class AuditLog:
 
     def _seal(self, status: Status) -> None:
         with _uninterrupted():
-            self._add(entries.Close, status=status, intervals=self._intervals)
+            self._add(
+                entries.Close,
+                status="aborted" if self._attested else status,
+                intervals=self._intervals,
+                files={name: self._journal.fingerprint(name) for name in sorted(self._bound)},
+            )
             self._journal.checkpoint()
             self._journal.close()
 
@@ -220,6 +246,8 @@ class AuditLog:
             elif error is not None:
                 with suppress(HardwareError):  # The first failure is the one to report.
                     self._seal("interrupted" if isinstance(error, KeyboardInterrupt) else "fault")
+            elif self._attested:
+                self._seal("aborted")
             elif self._cause is Cause.NONE:
                 self.close()
             else:

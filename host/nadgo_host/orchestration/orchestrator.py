@@ -61,19 +61,18 @@ class Orchestrator:
         self._players: dict[str, Enforcement] = {}
 
     def run(self, plan: Plan, programs: Mapping[Placed, Programs]) -> Outcome:
-        """Play each block once. Results leave only with the permit off and the log durable."""
+        """Play each block once. The caller closes the log, and only then lets results leave."""
         counts = tuple(Counter[int]() for _ in plan.subcircuits)
         waiting = deque(plan.blocks())
         while waiting:
             block = waiting[0]
             placed = self._route(block, programs)
             if cause := self._play(block, placed, programs[placed]):
-                self._log.abort(cause)
+                self._log.attest(cause)
                 return self._outcome(None, cause)
             if self._collect(placed, programs[placed], counts[block.subcircuit]):
                 waiting.popleft()
         self._monitor.close()
-        self._log.close()
         return self._outcome(counts, Cause.NONE)
 
     def _route(self, block: Block, programs: Mapping[Placed, Programs]) -> Placed:
