@@ -1,40 +1,37 @@
 """`nadgo.Cut`: expectation values of a circuit that is wider than a tile."""
 
-from collections.abc import Sequence
-from typing import TypeAlias, Unpack
+import logging
+from collections.abc import Iterable
+from typing import Unpack
 
-import numpy as np
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Pauli, SparsePauliOp
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 
 from nadgo_artefacts.errors import InputError
 from nadgo_host.circuits import load_circuit
 from nadgo_host.cutting import Partition
+from nadgo_host.padding.narrowing import narrowed, own_qubits
 from nadgo_host.padding.public_class import MAX_QUBITS
 
+from .observables import Observable, operators
 from .options import Keywords, Options
 from .result import CutResult
 from .session import fitted, play
-
-Observable: TypeAlias = str | Pauli | SparsePauliOp
 
 
 class Cut:
     """A circuit cut into parts of at most `width` qubits. Nothing runs until `run`.
 
-    An observable is a Pauli string, with qubit 0 last as in Qiskit, or a `SparsePauliOp`.
+    An observable is a Pauli string, with qubit 0 last as in Qiskit, a dict of such strings and
+    their coefficients, a `SparsePauliOp` or a `SparseObservable`.
     """
 
     def __init__(
-        self, circuit: object, observables: Observable | Sequence[Observable], width: int
+        self, circuit: object, observables: Observable | Iterable[Observable], width: int
     ) -> None:
         if isinstance(width, bool) or not isinstance(width, int) or not 2 <= width <= MAX_QUBITS:
             raise InputError(f"width must be from 2 to {MAX_QUBITS}, not {width!r}")
-        whole = load_circuit(circuit)
-        listed = [observables] if isinstance(observables, Observable) else observables
-        if not len(listed):
-            raise InputError("a cut gives only expectation values, so it needs an observable")
-        self._operators = [_operator(each, whole.num_qubits) for each in listed]
+        whole, self._operators = _on_the_same_qubits(load_circuit(circuit), operators(observables))
         self._partition = Partition(whole, SparsePauliOp.sum(self._operators).paulis, width)
 
     @property
@@ -68,18 +65,27 @@ class Cut:
         return session.release(CutResult(**vars(session.result), values=values))
 
 
-def _operator(observable: Observable, qubits: int) -> SparsePauliOp:
-    try:
-        operator = SparsePauliOp(observable)
-        weights = operator.coeffs.astype(complex)
-    except (QiskitError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{observable!r:.80} is not an observable. Write one of I, X, Y and Z for each qubit."
-        ) from error
-    if operator.num_qubits != qubits:
-        raise InputError(
-            f"an observable is on {operator.num_qubits} qubits, and the circuit has {qubits}"
+def _on_the_same_qubits(
+    circuit: QuantumCircuit, observables: list[SparsePauliOp]
+) -> tuple[QuantumCircuit, list[SparsePauliOp]]:
+    """Narrows a transpiled circuit, if the observables are on the qubits that it had before."""
+    own = own_qubits(circuit)
+    widened = 0 < len(own) < circuit.num_qubits
+    if widened and all(each.num_qubits == len(own) for each in observables):
+        narrow = narrowed(circuit)
+        places = [narrow.kept.index(qubit) for qubit in own]
+        return narrow.circuit, [each.apply_layout(places, len(narrow.kept)) for each in observables]
+    for each in observables:
+        if each.num_qubits != circuit.num_qubits:
+            raise InputError(
+                f"an observable is on {each.num_qubits} qubits, and the circuit has "
+                f"{circuit.num_qubits}" + f", or {len(own)} before it was transpiled" * widened
+            )
+    if widened:
+        logging.getLogger(__name__).warning(
+            "All %d qubits of the device will run. To drop the idle ones, give observables on "
+            "the circuit's own %d qubits, without apply_layout.",
+            circuit.num_qubits,
+            len(own),
         )
-    if not np.isfinite(weights).all() or not np.allclose(weights.imag, 0):
-        raise InputError("an observable's coefficients must be real and finite")
-    return operator
+    return circuit, observables

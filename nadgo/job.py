@@ -4,6 +4,9 @@ from dataclasses import replace
 from typing import Unpack
 
 from nadgo_host.circuits import load_circuit
+from nadgo_host.padding.narrowing import narrowed
+from nadgo_host.padding.public_class import MAX_QUBITS
+from nadgo_sim.tile import COLUMNS, ROWS
 
 from .options import Keywords, Options
 from .result import Result
@@ -18,7 +21,10 @@ def run(circuit: object, **keywords: Unpack[Keywords]) -> Result:
     equipment raises `HardwareError`.
     """
     options = Options.of(**keywords)
-    (brickwork,) = fitted([load_circuit(circuit)], options)
+    # The width is public, so it stays as the user gave it wherever the backends may hold it.
+    widest = MAX_QUBITS if options.config or options.backends else ROWS * COLUMNS
+    (brickwork,) = fitted([narrowed(load_circuit(circuit), beyond=widest).circuit], options)
+    brickwork.decoder.warn_of_lost_outcomes(keyed=True)
     session = play([brickwork], options)
     raw = session.outcome.counts
     counts = None if raw is None else dict(sorted(brickwork.decode(raw[0]).items()))

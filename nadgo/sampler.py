@@ -7,8 +7,6 @@ from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit import QuantumCircuit
-from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.primitives import (
     BaseSamplerV2,
     BitArray,
@@ -22,6 +20,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from nadgo_artefacts.errors import InputError
 from nadgo_host.circuits import load_circuit
+from nadgo_host.padding.narrowing import narrowed
 from nadgo_host.randomness import Streams
 
 from .folder import new_folder
@@ -67,8 +66,9 @@ class Sampler(BaseSamplerV2):
 
 
 def _sample(pub: SamplerPub, options: Options) -> SamplerPubResult:
-    bound = pub.parameter_values.bind_all(_without_ancillas(pub.circuit))
+    bound = pub.parameter_values.bind_all(narrowed(pub.circuit).circuit)
     brickworks = fitted([load_circuit(circuit) for circuit in bound.flat], options)
+    brickworks[0].decoder.warn_of_lost_outcomes(keyed=False)
     session = play(brickworks, options)
     result = session.release(session.result)
     if session.outcome.counts is None:
@@ -95,15 +95,3 @@ def _shots(counts: Mapping[int, int], clbits: int, rng: np.random.Generator) -> 
     """`[shot, clbit]`, shuffled, since callers may take any slice of shots for a fair sample."""
     rows = np.array([[outcome >> bit & 1 for bit in range(clbits)] for outcome in counts], bool)
     return rng.permutation(rows.repeat(list(counts.values()), axis=0))
-
-
-def _without_ancillas(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A circuit transpiled for a device is as wide as the device. This drops what that added."""
-    if circuit.layout is None:
-        return circuit
-    own = circuit.layout.initial_index_layout(filter_ancillas=True)
-    dag = circuit_to_dag(circuit)
-    for name in ("barrier", "delay"):
-        dag.remove_all_ops_named(name)
-    dag.remove_qubits(*set(dag.idle_wires()) & set(dag.qubits) - {dag.qubits[q] for q in own})
-    return dag_to_circuit(dag)

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qasm2
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit import QuantumCircuit, qasm2, transpile
+from qiskit.quantum_info import DensityMatrix, Pauli, SparseObservable, SparsePauliOp, Statevector
+from qiskit.transpiler import CouplingMap
 
 import nadgo as api
 from nadgo_host.audit.stream import read
@@ -62,6 +63,68 @@ def test_values_match_the_uncut_state(circuit, widths, overhead, quick):
     assert {route.backend for route in routes} == {"tile-a", "tile-b"}
 
 
+def test_observables_in_each_form_keep_their_coefficients(quick):
+    circuit = QuantumCircuit(2)
+    circuit.x(0)
+    forms = [
+        {"IZ": -3.0, Pauli("-ZI"): 0.5},
+        SparseObservable.from_list([("01", 2.0), ("Z0", 7.0), ("ZZ", 0.25)]),
+        SparseObservable.zero(2),
+    ]
+    cut = api.Cut(circuit, iter(forms), 2)
+    assert cut.run(shots=4, **quick).values == pytest.approx([2.5, 1.75, 0])
+    for index, value in enumerate([2.5, 1.75]):
+        alone = quick | {"out": quick["out"] / str(index)}
+        assert api.Cut(circuit, forms[index], 2).run(shots=4, **alone).values == (value,)
+
+
+def test_resets_boxes_loops_and_a_subcircuit_named_measure(quick):
+    plain, basis = chain(4), QuantumCircuit(1, name="measure")
+    basis.ry(1.0, 0)
+    circuit = QuantumCircuit(4)
+    circuit.reset(range(4))
+    with circuit.box():
+        circuit.compose(plain, inplace=True)
+    with circuit.for_loop(range(3)) as turn:
+        circuit.ry(turn / 4, 0)
+    circuit.reset(2)
+    circuit.append(basis, [3])
+    circuit.measure_all()
+    circuit.delay(16)
+    plain.ry(0.75, 0)
+    plain.reset(2)
+    plain.ry(1.0, 3)
+    observables = ["ZIII", "IZII", "IIIZ", "XZZX"]
+    exact = [DensityMatrix(plain).expectation_value(Pauli(each)).real for each in observables]
+    result = api.Cut(circuit, observables, 2).run(shots=2000, depth_class=4, **quick)
+    assert result.values == pytest.approx(exact, abs=0.08)
+
+
+def test_leading_resets_cost_no_round(quick):
+    circuit = QuantumCircuit(2)
+    circuit.reset([0, 1, 0])
+    circuit.x(0)
+    result = api.Cut(circuit, "ZZ", 2).run(shots=4, **quick)
+    assert (result.values, result.rounds) == ((-1,), 0)
+
+
+def test_observables_on_a_transpiled_circuits_own_qubits_follow_its_routing(quick, caplog):
+    circuit = QuantumCircuit(3)
+    circuit.x(0)
+    circuit.cx(0, 2)
+    circuit.x(0)
+    line = CouplingMap.from_line(156)
+    isa = transpile(circuit, coupling_map=line, initial_layout=[90, 7, 93], seed_transpiler=0)
+    assert isa.layout.final_index_layout() != [90, 7, 93]
+    cut = api.Cut(isa, ["IIZ", "IZI", "ZII"], 6)
+    assert (cut.widths, cut.run(shots=4, **quick).values) == ((5,), (1, 1, -1))
+    with pytest.raises(api.InputError, match="has 156, or 3 before it was transpiled"):
+        api.Cut(isa, "ZZ", 6)
+    assert not caplog.messages
+    assert sum(api.Cut(isa, Pauli("ZII").apply_layout(isa.layout), 40).widths) == 156
+    assert "without apply_layout" in caplog.text
+
+
 def test_a_ghz_state_wider_than_a_tile(quick):
     ghz = QuantumCircuit(50)
     ghz.h(0)
@@ -112,6 +175,12 @@ def dynamic():
         (chain(4), "ZZ", 2, "on 2 qubits, and the circuit has 4"),
         (chain(4), "ZZQZ", 2, "'ZZQZ' is not an observable"),
         (chain(4), "iZZZZ", 2, "must be real"),
+        (chain(4), {"ZZZZ": 1j}, 2, "must be real"),
+        (chain(4), {"ZZZZ": None}, 2, "is not an observable"),
+        (chain(4), {"ZZZZ": 1, "Z": 1}, 2, "is not an observable"),
+        (chain(4), {}, 2, "is not an observable"),
+        (chain(4), None, 2, "None is not an observable"),
+        (chain(40), SparseObservable("0" * 40), 20, "Project fewer"),
         (chain(4), [], 2, "needs an observable"),
         (chain(4), "ZZZZ", 0, "width must be from 2"),
         (dynamic(), "ZZZZ", 2, "mid-circuit measure"),

@@ -10,14 +10,16 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 from qiskit_ibm_runtime.circuit import MeasureReset, MidCircuitMeasure, MidCircuitReset
 
+from nadgo_artefacts.errors import InputError
 from nadgo_host.circuits import load_circuit
+from nadgo_host.cutting import _in_small_gates
 from nadgo_host.padding.flatten import Measure, Reset, flatten
 
-NAMES = [
-    *get_standard_gate_name_mapping(),
-    *"barrier if_else while_loop break_loop continue_loop box unitary qft mcx clifford".split(),
-    *"measure_2 reset_2 measure_reset".split(),
-]
+OTHER_NAMES = """
+    barrier if_else while_loop break_loop continue_loop box unitary qft mcx clifford
+    measure_2 reset_2 measure_reset
+"""
+NAMES = [*get_standard_gate_name_mapping(), *OTHER_NAMES.split()]
 
 
 def named(name):
@@ -49,6 +51,31 @@ def compiled(circuit):
 def test_a_gate_of_any_name_is_its_body():
     meant = Operator(uses("mine"))
     assert [name for name in NAMES if not compiled(uses(name)).equiv(meant)] == []
+
+
+def test_a_gate_of_any_name_is_its_body_in_a_cut():
+    meant = Operator(uses("mine"))
+    assert [name for name in NAMES if not meant.equiv(_in_small_gates(uses(name)))] == []
+
+
+def test_gates_that_share_a_name_count_apart_towards_the_limit():
+    def twice(gate, name):
+        body = QuantumCircuit(1)
+        body.append(gate, [0], copy=False)
+        body.append(gate, [0], copy=False)
+        doubled = Gate(name, 1, [])
+        doubled.definition = body
+        return doubled
+
+    large = named("g0").to_gate()
+    for level in range(1, 21):
+        large = twice(large, f"g{level}")
+    circuit, small = QuantumCircuit(1), QuantumCircuit(1, name=large.name)
+    small.x(0)
+    circuit.append(small, [0])
+    circuit.append(AnnotatedOperation(large, InverseModifier()), [0], copy=False)
+    with pytest.raises(InputError, match="with gates expanded"):
+        load_circuit(circuit)
 
 
 @pytest.mark.parametrize("name", ["x", "z", "h", "sx"])

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import ControlFlowOp, Reset, Store
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import SamplerResult
 from qiskit.quantum_info import PauliList
 from qiskit.result import QuasiDistribution
-from qiskit.transpiler.passes import RemoveBarriers
 from qiskit_addon_cutting import (
     DeviceConstraints,
     OptimizationParameters,
@@ -26,6 +26,8 @@ from qiskit_addon_cutting.utils.observable_grouping import ObservableCollection
 from scipy.cluster.hierarchy import DisjointSet
 
 from nadgo_artefacts.errors import InputError
+
+from .padding.operations import Kind, kind_of, written_out
 
 MAX_SUBEXPERIMENTS = 4096
 MAX_TWO_QUBIT_GATES = 10_000
@@ -76,23 +78,43 @@ class Partition:
 
 def _in_small_gates(circuit: QuantumCircuit) -> QuantumCircuit:
     """The same state from gates on one or two qubits. Those that are standard stay as they are."""
-    unitary = QuantumCircuit(circuit.num_qubits)
-    for instruction in RemoveBarriers()(circuit.remove_final_measurements(inplace=False)).data:
-        if instruction.clbits or instruction.name == "reset" or instruction.is_control_flow():
-            raise InputError(
-                f"a circuit with a mid-circuit {instruction.name} cannot be cut. "
-                "Only gates and final measurements can."
-            )
-        if instruction.name != "delay":
-            qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
-            unitary.append(instruction.operation, qubits)
     try:
-        small = transpile(unitary, basis_gates=_SMALL_GATES, optimization_level=0)
+        small = transpile(_prepared(circuit), basis_gates=_SMALL_GATES, optimization_level=0)
     except QiskitError as error:
         raise InputError(f"the circuit cannot be cut: {error.message}") from error
     if small.num_nonlocal_gates() > MAX_TWO_QUBIT_GATES:
         raise InputError(f"a circuit to cut may have {MAX_TWO_QUBIT_GATES:,} two-qubit gates")
     return small
+
+
+def _prepared(circuit: QuantumCircuit) -> QuantumCircuit:
+    """What prepares the state that the circuit measures, in Qiskit's own gates and resets."""
+    prepared = QuantumCircuit(circuit.num_qubits)
+    touched: set[int] = set()
+    measured: set[int] = set()
+    for instruction in circuit.data:
+        on = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+        for operation, qubits in written_out(instruction.operation, on):
+            kind = kind_of(operation)
+            if kind is Kind.MEASURE:
+                measured.update(qubits)
+            elif kind is Kind.NOTHING:
+                continue
+            elif isinstance(operation, ControlFlowOp | Store) or operation.num_clbits:
+                raise _not_cuttable(operation.name)
+            elif not measured.isdisjoint(qubits):
+                raise _not_cuttable("measure")
+            elif kind is Kind.OTHER or not touched.isdisjoint(qubits):
+                touched.update(qubits)
+                prepared.append(operation if kind is Kind.OTHER else Reset(), qubits)
+    return prepared
+
+
+def _not_cuttable(name: str) -> InputError:
+    return InputError(
+        f"a circuit with a mid-circuit {name} cannot be cut. "
+        "Only gates, resets and final measurements can."
+    )
 
 
 def _labels(marked: QuantumCircuit, width: int) -> list[int]:

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
-from qiskit.circuit import ControlFlowOp, ForLoopOp, QuantumCircuit
+from qiskit.circuit import AnnotatedOperation, ControlFlowOp, ForLoopOp, QuantumCircuit
 
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.files import decode, read_bytes
@@ -78,8 +78,8 @@ def _check(circuit: QuantumCircuit) -> None:
     _operations(circuit, depth=0, known={})
 
 
-def _operations(circuit: QuantumCircuit, depth: int, known: dict[str, int]) -> int:
-    """How many operations `circuit` unrolls to. Gates of one name are expanded only once."""
+def _operations(circuit: QuantumCircuit, depth: int, known: dict[tuple[str, int, int], int]) -> int:
+    """How many operations `circuit` unrolls to. Gates that look alike are expanded only once."""
     if depth > 2 * limits.NESTING:  # Blocks and gates may each nest to the limit.
         raise InputError(f"nested gates or blocks: more than the limit of {limits.NESTING}")
     total = 0
@@ -93,11 +93,15 @@ def _operations(circuit: QuantumCircuit, depth: int, known: dict[str, int]) -> i
             repeats = operation.params[0] if isinstance(operation, ForLoopOp) else [0]
             total += max(body, 1) * len(repeats[: limits.OPERATIONS + 1])
         else:
-            if operation.name not in known:
-                definition = _written_definition(operation)
-                inner = _operations(definition, depth + 1, known) if definition else 1
-                known[operation.name] = inner
-            total += known[operation.name]
+            while isinstance(operation, AnnotatedOperation):
+                operation = operation.base_op
+            if definition := _written_definition(operation):
+                look = operation.name, operation.num_qubits, len(definition)
+                if look not in known:
+                    known[look] = _operations(definition, depth + 1, known)
+                total += known[look]
+            else:
+                total += 1
         if total > limits.OPERATIONS:
             raise InputError(
                 f"operations, with gates expanded: more than the limit of {limits.OPERATIONS:,}"

@@ -1,5 +1,6 @@
 """A circuit compiled into the bricks of its public class, for no device in particular."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -54,7 +55,10 @@ class Brickwork:
 
     def decode(self, raw_counts: Mapping[int, int]) -> dict[str, int]:
         """Counts of the raw register as the circuit's own counts, with Qiskit's keys."""
-        return {self.decoder.key(o): n for o, n in self.decode_integers(raw_counts).items()}
+        counts: Counter[str] = Counter()
+        for outcome, count in self.decode_integers(raw_counts).items():
+            counts[self.decoder.key(outcome)] += count
+        return dict(counts)
 
     def decode_integers(self, raw_counts: Mapping[int, int]) -> dict[int, int]:
         """The same counts, keyed by integers in which bit `i` is the circuit's clbit `i`."""
@@ -149,7 +153,7 @@ class _Draft:
         self.decoder = Decoder(
             {clbit: last[s] if s < qubits else s for clbit, s in lowered.sources.items()},
             circuit.num_clbits,
-            tuple(register.size for register in circuit.cregs),
+            tuple(tuple(circuit.find_bit(bit).index for bit in each) for each in circuit.cregs),
         )
 
     def add_rounds(self, rounds: int) -> None:

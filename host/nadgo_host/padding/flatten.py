@@ -27,7 +27,7 @@ from nadgo_artefacts.errors import InputError
 
 from .guards import ALWAYS, Guard, equals_any
 from .matrices import Matrices
-from .operations import Kind, check_nesting, kind_of, opaque, with_plain_base
+from .operations import Kind, check_nesting, kind_of, opaque, turns, with_plain_base
 
 MAX_OPERATIONS = 200_000
 MAX_ENTRIES = 4096
@@ -153,11 +153,9 @@ class _Flattener:
                     enter(body, guard & ~equals_any(operation.target, others, scope))
                 else:
                     enter(body, guard & equals_any(operation.target, values, scope))
-        elif isinstance(operation, ForLoopOp) and isinstance(operation.params[0], range | tuple):
-            values, counter, body = operation.params
-            counted = counter is not None and counter in body.parameters
-            for value in values:
-                enter(body.assign_parameters({counter: value}) if counted else body, guard)
+        elif isinstance(operation, ForLoopOp):
+            for body in turns(operation):
+                enter(body, guard)
         elif isinstance(operation, BoxOp):
             enter(operation.body, guard)
         else:

@@ -4,7 +4,7 @@ Qiskit's own passes go by name, so none of them may be shown a user's gate.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum, auto
 from functools import cache
 
@@ -12,9 +12,11 @@ from qiskit.circuit import (
     CONTROL_FLOW_OP_NAMES,
     AnnotatedOperation,
     Barrier,
+    BoxOp,
     ControlFlowOp,
     ControlledGate,
     Delay,
+    ForLoopOp,
     Gate,
     Instruction,
     Measure,
@@ -22,7 +24,7 @@ from qiskit.circuit import (
     QuantumCircuit,
     Reset,
 )
-from qiskit.circuit.library import GlobalPhaseGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import GlobalPhaseGate, UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginManager
 
 from nadgo_artefacts.errors import InputError
@@ -69,7 +71,7 @@ def kind_of(operation: Operation) -> Kind:
     return Kind.OTHER
 
 
-def is_users_own(operation: Operation) -> bool:
+def _is_users_own(operation: Operation) -> bool:
     """Whether this is a gate or subcircuit that Qiskit knows only by its body or its matrix."""
     if not isinstance(operation, Instruction) or isinstance(operation, ControlFlowOp):
         return False
@@ -85,7 +87,8 @@ def with_plain_base(operation: Operation, nesting: int = 0) -> Operation:
     if base is None or not any(_is_namesake(each) for each in _contents(base, nesting)):
         return operation
     body = QuantumCircuit(base.num_qubits, name="body")
-    _write_out(base, body, list(range(base.num_qubits)), nesting)
+    for inner, qubits in written_out(base, range(base.num_qubits), nesting + 1):
+        body.append(inner, qubits)
     if isinstance(operation, AnnotatedOperation):
         return AnnotatedOperation(body.to_gate(), operation.modifiers)
     return body.to_gate().control(
@@ -93,19 +96,46 @@ def with_plain_base(operation: Operation, nesting: int = 0) -> Operation:
     )
 
 
-def _write_out(operation: Operation, into: QuantumCircuit, qubits: list[int], nesting: int) -> None:
-    """Appends a gate, with each of the user's own gates replaced by its body or its matrix."""
-    if not is_users_own(operation):
-        into.append(with_plain_base(operation, nesting + 1), qubits)
+def written_out(
+    operation: Operation, qubits: Sequence[int], nesting: int = 0
+) -> Iterator[tuple[Operation, Sequence[int]]]:
+    """An operation as Qiskit's own operations, each with its qubits, global phases included.
+
+    Boxes are opened and `for` loops are unrolled.
+    """
+    check_nesting(nesting)
+    operation = with_plain_base(operation, nesting)
+    if isinstance(operation, BoxOp):
+        bodies: Iterable[QuantumCircuit] = operation.blocks
+    elif isinstance(operation, ForLoopOp):
+        bodies = turns(operation)
+    elif kind_of(operation) is not Kind.OTHER or not (
+        _is_users_own(operation) or type(operation) is ControlledGate
+    ):
+        yield operation, qubits
+        return
+    elif operation.definition is not None:
+        bodies = [operation.definition]
     elif hasattr(operation, "__array__"):
-        into.unitary(operation.to_matrix(), qubits)
-    elif (body := operation.definition) is None:
-        raise opaque(operation)
+        yield UnitaryGate(operation.to_matrix()), qubits
+        return
     else:
-        into.global_phase += body.global_phase
+        raise opaque(operation)
+    for body in bodies:
+        if body.global_phase:
+            yield GlobalPhaseGate(body.global_phase), ()
         for inner in body.data:
             on = [qubits[body.find_bit(qubit).index] for qubit in inner.qubits]
-            _write_out(inner.operation, into, on, nesting + 1)
+            yield from written_out(inner.operation, on, nesting + 1)
+
+
+def turns(loop: ForLoopOp) -> Iterator[QuantumCircuit]:
+    """The loop's body for each value of its counter."""
+    values, counter, body = loop.params
+    if not isinstance(values, range | tuple):
+        raise InputError(f"This '{loop.name}' is not supported; write its body out.")
+    counted = counter is not None and counter in body.parameters
+    return (body.assign_parameters({counter: value}) if counted else body for value in values)
 
 
 def opaque(operation: Operation) -> InputError:
@@ -126,7 +156,7 @@ def _is_opaque(operation: Operation) -> bool:
 
 
 def _is_namesake(operation: Operation) -> bool:
-    return is_users_own(operation) and operation.name in _qiskits_names()
+    return _is_users_own(operation) and operation.name in _qiskits_names()
 
 
 @cache
@@ -151,6 +181,6 @@ def _contents(operation: Operation, nesting: int) -> Iterator[Operation]:
     yield operation
     if (base := _base(operation)) is not None:
         yield from _contents(base, nesting + 1)
-    elif is_users_own(operation) and operation.definition is not None:
+    elif _is_users_own(operation) and operation.definition is not None:
         for inner in operation.definition.data:
             yield from _contents(inner.operation, nesting + 1)
