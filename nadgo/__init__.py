@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from nadgo_artefacts.errors import HardwareError, InputError, NadgoError
+from nadgo_artefacts.places import move_numba_cache
 
 if TYPE_CHECKING:
     from .cutting import Cut
@@ -34,6 +35,8 @@ _HOMES = {
     "Sampler": ".sampler",
     "run": ".job",
 }
+
+move_numba_cache()
 
 
 def __getattr__(name: str) -> object:

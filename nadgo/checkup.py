@@ -10,9 +10,11 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from serial.tools.list_ports import comports
 
-from nadgo_artefacts.errors import InputError, NadgoError
+from nadgo_artefacts.errors import CompilerError, InputError, NadgoError
 from nadgo_artefacts.files import cache_entry
+from nadgo_artefacts.places import CACHE_REMEDY, is_writable, plain_temporary_folder
 from nadgo_artefacts.progress import silently
+from nadgo_artefacts.shortages import address_space_cap
 
 EXTRAS = ("sim", "fpga", "bench", "evaluate", "cluster", "tket")
 FPGA_TOOLS = ("yosys", "nextpnr-ecp5", "ecppack", "openFPGALoader")
@@ -30,6 +32,10 @@ class Finding:
 def checkup(ports: tuple[str, ...], bench: Path | None) -> Iterator[Finding]:
     yield _tried("compiler", _compiler)
     yield _tried("cache", _cache)
+    yield _tried("signing key", _signing_key)
+    yield _tried("temporary", lambda: str(plain_temporary_folder()), needed=False)
+    cap = address_space_cap()
+    yield Finding("address space", True, False, f"{cap / 2**30:.1f} GiB" if cap else "no cap")
     for extra in EXTRAS:
         yield _tried(f"extra {extra}", _extra, extra, needed=False)
     for tool in FPGA_TOOLS:
@@ -52,13 +58,29 @@ def _tried(name: str, look: Callable[..., str], *arguments: object, needed: bool
 def _compiler() -> str:
     from nadgo_gateware import verilator
 
-    verilator.environment()
+    try:
+        verilator.environment()
+    except CompilerError as error:
+        raise error.advising("`nadgo run --monitor model`") from error
     return f"{shutil.which('c++')}, with Verilator {verilator.VERSION}"
 
 
 def _cache() -> str:
     with cache_entry("twins", "doctor") as path:
+        if not is_writable(path.parent):
+            raise InputError(f"{path.parent} is full or read-only. {CACHE_REMEDY}")
         return str(path.parent.parent)
+
+
+def _signing_key() -> str:
+    from nadgo_host.audit.keys import default_key_path, own_verifier_key
+
+    path = default_key_path()
+    if own_verifier_key():
+        return str(path)
+    if not is_writable(path.parent.absolute()):
+        raise InputError(f"{path} cannot be made. Set NADGO_CONFIG to a folder you can write to.")
+    return f"{path}, once the first run has made it"
 
 
 def _extra(name: str) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.codebook import quantise
-from nadgo_artefacts.errors import HardwareError
+from nadgo_artefacts.errors import CompilerError, HardwareError
 from nadgo_artefacts.estimator import FloatEstimator
 from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import Samples
@@ -36,7 +36,11 @@ def _on_the_twin(artefact: Artefact, samples: Samples, progress: Progress) -> Ve
     from nadgo_sim.twin import Twin
 
     progress(STAGE, 0, len(samples))
-    with closing(LinkMonitor(Twin(FrontEnd(np.random.default_rng())))) as monitor:
+    try:
+        twin = Twin(FrontEnd(np.random.default_rng()))
+    except CompilerError as error:
+        raise error.advising('engine="model"') from None
+    with closing(LinkMonitor(twin)) as monitor:
         verdicts = monitor.replay(artefact, samples, partial(progress, STAGE))
     if verdicts.cause.is_fault:
         raise HardwareError(f"the twin stopped on a fault: {verdicts.cause.label}")

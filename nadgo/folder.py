@@ -10,6 +10,7 @@ from pathlib import Path
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.files import write_atomically
 from nadgo_artefacts.parameters import FEATURES, Samples
+from nadgo_artefacts.shortages import DISK_FULL, disk_full
 from nadgo_host.audit.commitment import commit_file, new_salt
 from nadgo_host.audit.journal import make_private_if_empty
 from nadgo_host.audit.keys import Signer
@@ -84,4 +85,6 @@ def _disk(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno in DISK_FULL:
+            raise DiskError(str(disk_full(path, error.strerror))) from error
         raise DiskError(f"{path}: cannot be written: {error.strerror}") from error

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nadgo_artefacts.artefact import Artefact
-from nadgo_artefacts.errors import HardwareError, InputError
+from nadgo_artefacts.errors import CompilerError, HardwareError, InputError
 from nadgo_artefacts.progress import Progress
 from nadgo_artefacts.verdicts import Cause
 from nadgo_calibration.capture import Monitors
@@ -56,7 +56,10 @@ def open_monitor(
             with closing(ModelMonitor(front_end, compact=compact)) as model:
                 yield Rig(model, LocalRack(model.mount, has_rtl=False), attack_at)
             return
-        twin = _twin(front_end, progress)
+        try:
+            twin = _twin(front_end, progress)
+        except CompilerError as error:
+            raise error.advising('monitor="model"') from None
 
         def mount(loading: Loading) -> Playing:
             if compact:
@@ -88,7 +91,11 @@ def capture_monitors(name: str, progress: Progress) -> Iterator[Monitors]:
     if name == "model":
         yield lambda rng: ModelMonitor(FrontEnd(rng))
     elif name == "rtl":
-        yield lambda rng: LinkMonitor(_twin(FrontEnd(rng), progress))
+        try:
+            yield lambda rng: LinkMonitor(_twin(FrontEnd(rng), progress))
+        except CompilerError as error:
+            # A plain InputError, so that the command line does not put a flag in its place.
+            raise InputError(str(error.advising('monitor = "model" in the bench file'))) from None
     else:
         with closing(LinkMonitor(_port(name))) as monitor:
             yield lambda rng: monitor

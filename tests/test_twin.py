@@ -193,7 +193,7 @@ def test_a_warm_start_neither_elaborates_nor_compiles():
     subprocess.run([sys.executable, "-c", script], check=True, timeout=600)
 
 
-def test_a_missing_compiler_points_to_the_model(monkeypatch, tmp_path):
+def test_a_missing_compiler_is_named(monkeypatch, tmp_path):
     monkeypatch.setitem(os.environ, "PATH", str(tmp_path))
-    with pytest.raises(InputError, match=r"make and Perl and a C\+\+ compiler.*--monitor model"):
+    with pytest.raises(InputError, match=r"make and Perl and a C\+\+ compiler.*build-essential"):
         verilator.environment()

@@ -2,16 +2,21 @@
 
 import codecs
 import hashlib
+import logging
 import os
 import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from filelock import FileLock
-from platformdirs import user_cache_path
 
+from . import seals
 from .errors import InputError
+from .places import CACHE_REMEDY, cache_folder
+from .shortages import DISK_FULL, disk_full
+
+_logger = logging.getLogger(__name__)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -90,6 +95,8 @@ def write_into(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
         for name, data in files.items():
             write_atomically(folder / name, data, overwrite=True)
     except OSError as error:
+        if error.errno in DISK_FULL:
+            raise disk_full(folder, error.strerror) from error
         raise InputError(f"{folder}: cannot be written to: {error.strerror}") from error
     return [folder / name for name in files]
 
@@ -110,15 +117,28 @@ def digest_of(*inputs: object) -> str:
 
 @contextmanager
 def cache_entry(kind: str, name: str) -> Iterator[Path]:
-    """A path in the user's cache, held against other processes while the caller fills it."""
-    folder = Path(os.environ.get("NADGO_CACHE") or user_cache_path("nadgo")) / kind
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / f"{name}.lock").acquire()
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be used as a cache: {error.strerror}. "
-            "Set NADGO_CACHE to a folder you can write to."
-        ) from error
-    with lock:
-        yield folder / name
+    """A path in the user's cache, held against other processes while the caller fills it.
+
+    The caller makes it appear all at once, as a file or a folder of files. If it exists on entry,
+    it holds what it held then: one that was damaged since, or never sealed, has been deleted.
+    """
+    path = cache_folder() / kind / name
+    with ExitStack() as held:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            held.enter_context(FileLock(path.with_name(f"{name}.lock")))
+            if os.path.lexists(path) and not seals.is_intact(path):
+                if seals.is_sealed(path):
+                    _logger.warning("%s fails its checksum. Making it again.", path)
+                seals.discard(path)
+        except OSError as error:
+            raise InputError(
+                f"{path.parent}: cannot be used as a cache: {error.strerror}. {CACHE_REMEDY}"
+            ) from error
+        held.callback(seals.seal, path)
+        try:
+            yield path
+        except OSError as error:
+            if error.errno in DISK_FULL and not error.filename:
+                raise disk_full(f"{path.parent} or the temporary folder", error.strerror) from error
+            raise

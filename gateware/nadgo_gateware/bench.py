@@ -2,8 +2,6 @@
 
 import io
 import shutil
-import subprocess
-import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
@@ -18,6 +16,8 @@ from cocotb_tools.runner import get_runner
 
 from nadgo_artefacts.errors import CheckError
 from nadgo_artefacts.files import cache_entry, digest_of, write_atomically
+from nadgo_artefacts.places import is_writable
+from nadgo_artefacts.shortages import disk_full
 
 from . import verilator
 from .verilog import verilog_file
@@ -87,7 +87,13 @@ def try_bench(
         )
         crashed = False
 
-    cases = list(ElementTree.parse(results).iter("testcase")) if results.exists() else []
+    try:
+        cases = list(ElementTree.parse(results).iter("testcase"))
+    except (FileNotFoundError, ElementTree.ParseError):
+        cases = []
+    # The simulator does not report a failed write, so its files may be cut short.
+    if not is_writable(results.parent):
+        raise disk_full(folder, "it filled up during the simulation")
     problems = {c.attrib["name"]: _problem(c) for c in cases if c.find("skipped") is None}
     if not problems or (crashed and not any(problems.values())):
         raise CheckError(f"{module}: the simulation crashed or ran no test. See {log}")
@@ -106,14 +112,13 @@ def _build(source: Path, top: str, waves: bool) -> Path:
     toolchain = digest_of(verilator.VERSION, version("cocotb"), verilate, _MAKE, _WAVES)
     with cache_entry("benches", f"{toolchain}-{digest_of(source.read_bytes())}") as build:
         if not (build / top).exists():
-            with tempfile.TemporaryDirectory(prefix="nadgo-bench-") as name:
-                scratch = Path(name)
+            with verilator.scratch_folder() as scratch:
                 shutil.copy(source, scratch / "design.v")
                 (scratch / "waves.vlt").write_text(_WAVES)
                 named = "--top-module", top, "-o", top
-                _call(scratch, str(verilator.EXECUTABLE), *verilate, *named, "design.v")
+                verilator.call(scratch, verilator.EXECUTABLE, *verilate, *named, "design.v")
                 _share_runtime(scratch, toolchain)
-                _call(scratch, *_MAKE)
+                verilator.call(scratch, *_MAKE)
                 build.mkdir(exist_ok=True)
                 executable = (scratch / top).read_bytes()
                 write_atomically(build / top, executable, overwrite=True, mode=0o777)
@@ -127,18 +132,9 @@ def _share_runtime(scratch: Path, toolchain: str) -> None:
             # Extracted files bear the present time, so make finds them up to date.
             shutil.unpack_archive(archive, scratch)
         else:
-            _call(scratch, *_MAKE)
+            verilator.call(scratch, *_MAKE)
             packed = io.BytesIO()
             with ZipFile(packed, "w") as objects:
                 for path in scratch.glob("verilated*.o"):
                     objects.write(path, path.name)
             write_atomically(archive, packed.getvalue(), overwrite=True)
-
-
-def _call(folder: Path, *command: str) -> None:
-    done = subprocess.run(
-        command, cwd=folder, env=verilator.environment(), capture_output=True, text=True
-    )
-    if done.returncode:
-        tool = Path(command[0]).name
-        raise CheckError(f"{tool} could not build the bench:\n{done.stderr[-2000:]}")

@@ -1,23 +1,49 @@
 """The `nadgo` command. Each command imports what it needs when it runs, so `--help` is instant."""
 
 import pkgutil
+import sys
 from importlib import import_module
 from typing import Any
 
 import click
 
-from nadgo_artefacts.errors import NadgoError
+from nadgo_artefacts.errors import HardwareError
+from nadgo_artefacts.places import move_matplotlib_cache
 
+from .failures import explained
 from .output import WANTS_JSON, emit, say
+from .streams import guarded_streams, stdout_failure
 
 INTERRUPTED = 130
+PIPE_CLOSED = 141
+"""What a shell reports of any program whose reader has gone."""
 
 
 class _Nadgo(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        with guarded_streams():
+            try:
+                return super().main(*args, **kwargs)
+            except SystemExit as ending:
+                # Lost output never hides the command's own verdict, such as an abort.
+                lost = stdout_failure()
+                if isinstance(lost, BrokenPipeError):
+                    sys.exit(ending.code or PIPE_CLOSED)
+                if lost:
+                    say(f"error: stdout cannot be written: {lost.strerror}. Send it elsewhere.")
+                    sys.exit(ending.code or HardwareError.exit_code)
+                raise
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
+            move_matplotlib_cache()
             return super().invoke(ctx)
-        except NadgoError as error:
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except Exception as raised:
+            error = explained(raised, self.commands.get(ctx.invoked_subcommand or ""))
+            if error is None:
+                raise
             say(f"error: {error}")
             if ctx.meta.get(WANTS_JSON):
                 emit({"error": str(error)})

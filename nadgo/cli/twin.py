@@ -8,6 +8,7 @@ import click
 from .options import PATH, attack_option, seed_option
 from .output import emit, json_option, progress_bars, say
 from .stopping import until_signalled
+from .streams import stdout_failure
 
 
 @click.command()
@@ -58,6 +59,8 @@ def twin(
             emit({"port": line.name})
         else:
             click.echo(line.name)
+        if stdout_failure():
+            return  # Nobody can have learnt the port.
         serve(
             board,
             line,

@@ -3,16 +3,14 @@
 import ctypes
 import platform
 import shutil
-import subprocess
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from ctypes import c_void_p
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
 import nadgo_gateware.sequencer
-from nadgo_artefacts.errors import CheckError, InputError
+from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.files import cache_entry, digest_of, write_atomically
 from nadgo_artefacts.parameters import TICK_NS
 from nadgo_gateware import verilator
@@ -57,7 +55,10 @@ def load() -> ctypes.CDLL:
         try:
             library = ctypes.CDLL(str(path))
         except OSError as error:
-            raise InputError(f"the twin cannot be loaded: {error}. Delete {path}.") from error
+            raise InputError(
+                f"the twin cannot be loaded: {error}. If that disk is mounted noexec, set "
+                "NADGO_CACHE to a folder on another. Otherwise delete the file."
+            ) from error
     library.twin_open.restype = c_void_p
     for name, arguments in ARGUMENTS.items():
         getattr(library, name).restype = None
@@ -83,20 +84,10 @@ def _build(path: Path) -> None:
     from nadgo_gateware.top import Top
     from nadgo_gateware.verilog import verilog_file
 
-    environment = verilator.environment()
-    with tempfile.TemporaryDirectory(prefix="nadgo-twin-") as name, ThreadPoolExecutor() as pool:
-        scratch, include = Path(name), verilator.ROOT / "include"
-
-        def call(*command: str | Path) -> None:
-            done = subprocess.run(
-                command, cwd=scratch, env=environment, capture_output=True, text=True
-            )
-            if done.returncode:
-                tool = Path(command[0]).name
-                raise CheckError(
-                    f"{tool} could not build the twin. Use --monitor model, or mend this:\n"
-                    + done.stderr[-2000:]
-                )
+    verilator.environment()  # A missing compiler is reported before the slow steps.
+    include = verilator.ROOT / "include"
+    with verilator.scratch_folder() as scratch, ThreadPoolExecutor() as pool:
+        call = partial(verilator.call, scratch)
 
         def compile_together(unit: str, sources: list[Path]) -> None:
             text = "".join(f'#include "{source.name}"\n' for source in sources)
