@@ -1,9 +1,10 @@
 """From a bench, or from a lab's own trace, to locked artefacts and their reports."""
 
 import hashlib
+import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +21,8 @@ from nadgo_artefacts.progress import Progress
 from nadgo_calibration.capture import Capture, Recording
 from nadgo_calibration.checking import LEAST_INTERVALS
 from nadgo_calibration.fit import FALSE_TRIP_DAYS, Thresholds, align, fit
-from nadgo_calibration.traces import MAX_ROWS, read_trace
+from nadgo_calibration.plausibility import require_plausible, stuck_features
+from nadgo_calibration.traces import MAX_ROWS, Source, read_trace
 from nadgo_host.randomness import Streams
 from nadgo_sim.references import SIMULATED_BENCH
 
@@ -48,6 +50,7 @@ class Method:
             recording.latencies_ns,
             self.false_trip_days,
         )
+        require_plausible(samples)
         if self.aligning:
             return align(self.aligning, samples, latencies_ns=latencies_ns, false_trip_days=days)
         return fit(
@@ -70,23 +73,31 @@ def report_of(out: Path) -> Path:
     return out.with_name(f"{out.name.removesuffix('.json')}.html")
 
 
-def from_trace(
-    path: Path,
-    decimal: str | None,
-    intervals: int | None,
-    workload: Workload | None,
+def fit_trace(
+    source: Source,
     method: Method,
-    out: Path,
-) -> Artefact:
-    trace = read_trace(path, decimal=decimal)
+    *,
+    workload: Workload | None = None,
+    intervals: int | None = None,
+    decimal: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> tuple[Artefact, Samples]:
+    """Fit an artefact to a file, a DataFrame or an array. Returns it with the samples it took."""
+    trace = read_trace(source, decimal=decimal, columns=columns)
     if intervals and intervals > len(trace):
-        raise InputError(f"{path} has {len(trace):,} rows, not the {intervals:,} asked for")
+        raise InputError(f"{trace.name} has {len(trace):,} rows, not the {intervals:,} asked for")
     scale = method.aligning.telemetry_scale if method.aligning else trace.own_scale()
     samples = trace.samples(scale)[:intervals]
     del trace  # It is twice the size of the samples.
     digest = hashlib.sha256(np.ascontiguousarray(samples, "<u2").data).hexdigest()
     fitted = method(Recording(samples), workload, 0).replace(telemetry_scale=scale)
-    return _lock(fitted.noting(source=f"a trace whose samples have SHA-256 {digest}"), samples, out)
+    for feature in stuck_features(samples):
+        logging.getLogger(__name__).warning(
+            "The %s never leaves one end of its range, so the artefact knows nothing of it. "
+            "Check its tap.",
+            feature,
+        )
+    return fitted.noting(source=f"a trace whose samples have SHA-256 {digest}"), samples
 
 
 @contextmanager
@@ -144,7 +155,7 @@ def on_bench(
                 temperature_k=(min(kelvin), max(kelvin)) if kelvin else None,
             )
             ready.append((artefact, recording.samples, outs[capture.workload]))
-        locked = [_lock(*each) for each in ready]
+        locked = [lock(*each) for each in ready]
         for _, journal, *_ in captured:
             journal.discard()
     return locked
@@ -167,7 +178,8 @@ def _source(bench: "Bench", tiles: "Tiles") -> str:
     return f"{controller}, for {tiles}"
 
 
-def _lock(artefact: Artefact, samples: Samples, out: Path) -> Artefact:
+def lock(artefact: Artefact, samples: Samples, out: Path) -> Artefact:
+    """Date an artefact, and write it to `out` with its report beside it."""
     artefact = artefact.noting(time=time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()))
     page = calibration_report(artefact, samples)
     storage.save(artefact, out)

@@ -1,19 +1,34 @@
 """A user's trace, with the artefact that is to judge it."""
 
+import logging
+import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from nadgo_artefacts import storage
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import Samples
-from nadgo_calibration.traces import read_trace
+from nadgo_calibration.plausibility import implausible
+from nadgo_calibration.traces import Source, read_trace
 
 
-def load_trace(trace: Path, artefact: Path | None, decimal: str | None) -> tuple[Artefact, Samples]:
-    """With no `artefact`, it is the one beside the trace, as in a run's folder."""
-    recorded = read_trace(trace, decimal=decimal)
-    beside = trace.with_name("artefact.json")
-    if artefact is None and not beside.exists():
-        raise InputError(f"there is no artefact.json beside {trace}. Name one with --artefact.")
-    locked = storage.load(artefact or beside)
-    return locked, recorded.samples(locked.telemetry_scale)
+def load_trace(
+    trace: Source,
+    artefact: Artefact | Path | None,
+    decimal: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> tuple[Artefact, Samples]:
+    """Read a trace in its artefact's codes. With none, that is the one beside the trace's file."""
+    recorded = read_trace(trace, decimal=decimal, columns=columns)
+    if artefact is None:
+        if not isinstance(trace, str | os.PathLike):
+            raise InputError("a trace in memory needs an artefact to judge it.")
+        artefact = Path(trace).with_name("artefact.json")
+        if not artefact.exists():
+            raise InputError(f"there is no artefact.json beside {trace}. Name one with --artefact.")
+    locked = artefact if isinstance(artefact, Artefact) else storage.load(artefact)
+    samples = recorded.samples(locked.telemetry_scale)
+    if reason := implausible(samples):
+        logging.getLogger(__name__).warning("%s: %s", recorded.name, reason)
+    return locked, samples

@@ -4,7 +4,16 @@ from pathlib import Path
 
 import click
 
-from .options import PATH, bench_option, decimal_option, refuse_together, seed_option, trace_option
+from .options import (
+    PATH,
+    bench_option,
+    column_option,
+    decimal_option,
+    refuse_together,
+    require_trace,
+    seed_option,
+    trace_option,
+)
 from .output import emit, json_option, progress_bars, say, table
 
 
@@ -46,6 +55,7 @@ def show(file: Path, as_json: bool) -> None:
 @bench_option
 @trace_option
 @decimal_option
+@column_option
 @click.option("--intervals", default=50_000, show_default=True, help="To capture on the bench.")
 @seed_option
 @json_option
@@ -54,6 +64,7 @@ def check(
     bench: Path | None,
     trace: Path | None,
     decimal: str | None,
+    columns: dict[str, str],
     intervals: int,
     seed: int | None,
     as_json: bool,
@@ -67,8 +78,9 @@ def check(
     from ..traces import load_trace
 
     refuse_together(bench=bench, trace=trace)
+    require_trace(trace, columns)
     if trace:
-        locked, samples = load_trace(trace, file, decimal)
+        locked, samples = load_trace(trace, file, decimal, columns)
         recording = Recording(samples)
     else:
         locked = storage.load(file)

@@ -9,9 +9,11 @@ import click
 from .options import (
     PATH,
     bench_option,
+    column_option,
     config_option,
     decimal_option,
     refuse_together,
+    require_trace,
     seed_option,
     trace_option,
 )
@@ -44,6 +46,7 @@ DEFAULT_SIZE = (4,)
 @bench_option
 @trace_option
 @decimal_option
+@column_option
 @config_option
 @click.option(
     "--no-characterise", is_flag=True, help="Take the tile's figures as it declares them."
@@ -82,6 +85,7 @@ def calibrate(
     bench: Path | None,
     trace: Path | None,
     decimal: str | None,
+    columns: dict[str, str],
     config: Path | None,
     no_characterise: bool,
     thresholds: Any,
@@ -106,6 +110,7 @@ def calibrate(
     from .. import calibrating
 
     refuse_together(bench=bench, trace=trace)
+    require_trace(trace, columns)
     refuse_together(align=align, thresholds=thresholds)
     refuse_together(align=align, qubits=qubits or depth_class or depth_ceiling or rounds)
     if intervals is not None:
@@ -150,9 +155,15 @@ def calibrate(
     with progress_bars() as progress:
         if trace:
             progress("Reading and fitting the trace", 0, None)
-            locked = [
-                calibrating.from_trace(trace, decimal, intervals, workloads[0], method, paths[0])
-            ]
+            fitted, samples = calibrating.fit_trace(
+                trace,
+                method,
+                workload=workloads[0],
+                intervals=intervals,
+                decimal=decimal,
+                columns=columns,
+            )
+            locked = [calibrating.lock(fitted, samples, paths[0])]
         else:
             if bench and not config:
                 say("With no --config, the class and the crosstalk are the simulated tile's.")

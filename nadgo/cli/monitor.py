@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from .options import ABORTED, PATH, decimal_option
+from .options import ABORTED, PATH, column_option, decimal_option
 from .output import emit, json_option, progress_bars
 
 
@@ -25,9 +25,15 @@ from .output import emit, json_option, progress_bars
     help="The Verilator twin, the bit-exact model, or the float64 definition.",
 )
 @decimal_option
+@column_option
 @json_option
 def monitor(
-    trace: Path, artefact_path: Path | None, engine: str, decimal: str | None, as_json: bool
+    trace: Path,
+    artefact_path: Path | None,
+    engine: str,
+    decimal: str | None,
+    columns: dict[str, str],
+    as_json: bool,
 ) -> None:
     """Judge every interval of a recorded trace. Exits 3 if the kill switch would have tripped."""
     from nadgo_artefacts.verdicts import Decision
@@ -35,7 +41,7 @@ def monitor(
     from ..engines import judge
     from ..traces import load_trace
 
-    artefact, samples = load_trace(trace, artefact_path, decimal)
+    artefact, samples = load_trace(trace, artefact_path, decimal, columns)
     with progress_bars() as progress:
         verdicts = judge(engine, artefact, samples, progress)
     delta, abort_at = verdicts.delta(artefact), verdicts.abort_at

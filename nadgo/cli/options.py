@@ -21,6 +21,14 @@ decimal_option = click.option(
     type=click.Choice([".", ","]),
     help="The trace's decimal mark, where its numbers do not settle it.",
 )
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="ROLE=NAME",
+    callback=lambda _context, _option, entries: _column_map(entries),
+    help="The trace's own name for a column, as in gap_us=Period or strobe=D0. May be repeated.",
+)
 attack_option = click.option(
     "--attack",
     type=click.Choice(
@@ -43,6 +51,23 @@ bench_option = click.option(
 trace_option = click.option(
     "--trace", type=PATH, metavar="FILE", help="Your own capture, in place of a bench."
 )
+
+
+def _column_map(entries: tuple[str, ...]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for entry in entries:
+        role, _, name = entry.partition("=")
+        if not name.strip():
+            raise click.BadParameter(f"{entry!r} is not ROLE=NAME, such as gap_us=Period")
+        if role in columns:
+            raise click.BadParameter(f"{role} is given twice. List several lines as {role}=A,B")
+        columns[role] = name
+    return columns
+
+
+def require_trace(trace: Path | None, columns: dict[str, str]) -> None:
+    if columns and not trace:
+        raise InputError("--column names the columns of a trace. Give a --trace.")
 
 
 def refuse_together(**given: object) -> None:

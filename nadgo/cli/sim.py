@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ..extras import extra
-from .options import PATH, decimal_option
+from .options import PATH, column_option, decimal_option, require_trace
 from .output import emit, json_option, progress_bars
 
 
@@ -21,6 +21,7 @@ from .output import emit, json_option, progress_bars
     "--trace", type=PATH, metavar="FILE", help="By default, a little simulated design-only traffic."
 )
 @decimal_option
+@column_option
 @click.option(
     "--expect",
     type=click.Choice(["admit", "abort"]),
@@ -40,6 +41,7 @@ def sim(
     artefact_path: Path | None,
     trace: Path | None,
     decimal: str | None,
+    columns: dict[str, str],
     expect: str | None,
     waves: bool,
     out: Path,
@@ -54,8 +56,9 @@ def sim(
 
     from ..traces import load_trace
 
+    require_trace(trace, columns)
     if trace:
-        artefact, samples = load_trace(trace, artefact_path, decimal)
+        artefact, samples = load_trace(trace, artefact_path, decimal, columns)
     else:
         artefact = storage.load(artefact_path or DEMO)
         samples = default_samples(artefact)

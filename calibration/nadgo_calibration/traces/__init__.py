@@ -1,5 +1,5 @@
-"""Reading a trace of samples, as NADGO, a spreadsheet, an instrument or NumPy saved it."""
+"""Reading a trace of samples from NADGO, a spreadsheet, an instrument, a simulator or NumPy."""
 
-from .trace import MAX_ROWS, Trace, read_trace
+from .trace import MAX_ROWS, Source, Trace, read_trace
 
-__all__ = ["MAX_ROWS", "Trace", "read_trace"]
+__all__ = ["MAX_ROWS", "Source", "Trace", "read_trace"]

@@ -1,27 +1,33 @@
 """A trace in the monitor's units, whatever form its file had."""
 
 import io
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from nadgo_artefacts.artefact import Scale, Unit
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.files import encoding_of
-from nadgo_artefacts.parameters import BATCH, FEATURE_MAX, FEATURES, GAP, QUEUE, TELEMETRY, Samples
+from nadgo_artefacts.parameters import FEATURE_MAX, TELEMETRY, Samples
 
-from . import arrays, text
-from .columns import Rows
+from . import arrays, dumps, text
+from .columns import Choices, Rows, parse_choices
+from .intervals import intervals
 
 MAX_ROWS = 2 * 10**7
+
+Source = str | os.PathLike[str] | ArrayLike
+"""A path, a DataFrame, or an array of shape (n, 4) or with named fields."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    path: Path
+    name: str
+    """What messages call it."""
     counted: NDArray[np.uint16]
     """The gap, batch and queue of each interval."""
     telemetry: NDArray[np.float64]
@@ -53,7 +59,7 @@ class Trace:
             if scale and not scale.unit:
                 wants = "a plain telemetry column, in the unit it was calibrated on"
             raise InputError(
-                f"{self.path}: the telemetry is {has}, but the artefact takes {wants}."
+                f"{self.name}: the telemetry is {has}, but the artefact takes {wants}."
             )
         return np.column_stack([self.counted, codes])
 
@@ -61,49 +67,49 @@ class Trace:
         return not self.unit and np.array_equal(self.telemetry, _codes(self.telemetry))
 
 
-def read_trace(path: Path, *, decimal: str | None = None) -> Trace:
-    """`decimal` is "." or ","; it is needed only where the file's numbers do not settle it."""
+def read_trace(
+    source: Source, *, decimal: str | None = None, columns: Mapping[str, str] | None = None
+) -> Trace:
+    """Read and check a file, a DataFrame or an array of shape (n, 4).
+
+    `decimal` is "." or ","; it is needed only where a file's numbers do not settle it. `columns`
+    gives the source's name for any column that is not recognised, as in `{"gap_us": "Period"}`.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark is '.' or ',', not {decimal!r}")
+    choices = parse_choices(columns or {})
+    if isinstance(source, str | os.PathLike):
+        name, chunks = str(Path(source)), _read_file(Path(source), decimal, choices)
+    else:
+        name = f"<{type(source).__name__}>"
+        chunks = arrays.read_memory(source, name, choices)
     counted, telemetry, total = [], [], 0
     try:
-        for rows in _read_rows(path, decimal):
-            if (total := total + len(rows.values)) > MAX_ROWS:
-                raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows. Split it.")
-            values = _checked(rows, path) * [column.factor for column in rows.columns]
+        for rows, values in intervals(chunks, name):
+            if (total := total + len(values)) > MAX_ROWS:
+                raise InputError(f"{name}: more than the limit of {MAX_ROWS:,} rows. Split it.")
             counted.append(_codes(values[:, :TELEMETRY]))
             telemetry.append(values[:, TELEMETRY].copy())
-            unit = rows.columns[TELEMETRY].unit
+            unit = rows.columns[-1].unit
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+        raise InputError(f"{name}: cannot be read: {error.strerror}") from error
     if not total:
-        raise InputError(f"{path}: the trace has no rows.")
-    return Trace(path, np.concatenate(counted), np.concatenate(telemetry), unit)
+        hint = " The first timestamp only starts the clock." if counted else ""
+        raise InputError(f"{name}: the trace has no rows.{hint}")
+    return Trace(name, np.concatenate(counted), np.concatenate(telemetry), unit)
 
 
-def _read_rows(path: Path, decimal: str | None) -> Iterator[Rows]:
+def _read_file(path: Path, decimal: str | None, choices: Choices) -> Iterator[Rows]:
     with path.open("rb") as file:
         head = file.peek(256)
         if head.startswith(arrays.MAGIC):
-            yield from arrays.read_rows(path)
-        else:
-            with io.TextIOWrapper(file, encoding_of(head), errors="replace") as lines:
-                yield from text.read_rows(lines, path, decimal)
-
-
-def _checked(rows: Rows, path: Path) -> NDArray[np.float64]:
-    values, features = rows.values, np.arange(len(FEATURES))
-    problems = {
-        "is missing or not finite": ~np.isfinite(values),
-        "is negative": (values < 0) & np.isin(features, (GAP, BATCH, QUEUE)),
-        "is not a whole number": (values != np.rint(values)) & np.isin(features, (BATCH, QUEUE)),
-    }
-    for problem, where in problems.items():
-        if where.any():
-            row, feature = np.argwhere(where)[0]
-            raise InputError(
-                f"{path}:{rows.places[row]}: {FEATURES[feature]}: "
-                f"the value {problem} ({values[row, feature]:g})."
-            )
-    return values
+            yield from arrays.read_file(path, choices)
+            return
+        with io.TextIOWrapper(file, encoding_of(head), errors="replace") as lines:
+            if dumps.START.match(head.decode(lines.encoding, errors="replace")):
+                yield from dumps.read_rows(lines, str(path), choices)
+            else:
+                yield from text.read_rows(lines, str(path), decimal, choices)
 
 
 def _codes(values: NDArray[np.float64]) -> NDArray[np.uint16]:
