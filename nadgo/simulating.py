@@ -1,6 +1,5 @@
 """Running the packaged RTL benches on a user's case."""
 
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ from nadgo_artefacts.parameters import WINDOW, Samples
 from nadgo_calibration.capture import design_traffic
 from nadgo_gateware.bench import try_bench
 from nadgo_gateware.top import Top
+from nadgo_gateware.verilator import scratch_folder
 from nadgo_sim.benches.case import Case
 from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
@@ -36,6 +36,6 @@ def simulate(case: Case, out: Path, *, waves: bool = False) -> dict[str, str | N
             (out / stale).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{out}: cannot hold the results: {error.strerror}") from error
-    with tempfile.TemporaryDirectory(prefix="nadgo-sim-") as scratch:
-        env = case.store(Path(scratch))
+    with scratch_folder() as scratch:
+        env = case.store(scratch)
         return try_bench(Top(), "nadgo_sim.benches.monitor", out, env=env, waves=waves)
