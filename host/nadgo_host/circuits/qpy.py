@@ -3,28 +3,73 @@
 import io
 import struct
 import warnings
+from collections.abc import Sequence
 
 from qiskit import QuantumCircuit, qpy
+from qiskit.circuit import ControlFlowOp, ControlledGate, Gate, Instruction, Operation
 
 from nadgo_artefacts.errors import InputError
 
 from . import limits
+from .trial import failure_of
 
 MAGIC = b"QISKIT"
+READING_S = 120
+READING_BYTES = 256 * 2**20
+READING_BYTES_A_BYTE = 256
+"""Reading may take `READING_BYTES` of memory, and this much more for each byte of the file."""
+
 _FILE_HEADER = struct.Struct("!6sB3xQ")
 _CIRCUIT_HEADER = struct.Struct("!5xIIQIQ")
 
 
 def parse_qpy(data: bytes, name: str) -> QuantumCircuit:
+    """The one circuit in a QPY file.
+
+    A damaged file can make Qiskit's reader abort the process or fill the memory, so it is first
+    read in another process.
+    """
     try:
         _screen(data, name)
-        with warnings.catch_warnings(action="ignore"):
-            return qpy.load(io.BytesIO(data))[0]
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException as error:  # A panic in Qiskit's Rust reader is not an Exception.
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(f"{name}: not readable as QPY ({cause}). Save it again.") from error
+    except struct.error:
+        cause: str | None = "it ends inside its header"
+    else:
+        cause = failure_of(
+            lambda: _require_sound(_load(data)),
+            limit_s=READING_S,
+            limit_bytes=READING_BYTES + READING_BYTES_A_BYTE * len(data),
+        )
+    if cause:
+        raise InputError(f"{name}: not readable as QPY ({cause}). Save it again.")
+    return _load(data)
+
+
+def _load(data: bytes) -> QuantumCircuit:
+    with warnings.catch_warnings(action="ignore"):
+        return qpy.load(io.BytesIO(data))[0]
+
+
+def _require_sound(circuit: QuantumCircuit) -> None:
+    """Check what `QuantumCircuit.append` would have, and Qiskit's reader does not."""
+    for instruction in circuit.data:
+        operation, qubits = instruction.operation, instruction.qubits
+        if len(set(qubits)) < len(qubits):
+            raise ValueError(f"{operation.name} is given the same qubit twice")
+        bodies = _bodies(operation)
+        for each in (operation, *bodies):
+            if (each.num_qubits, each.num_clbits) != (len(qubits), len(instruction.clbits)):
+                raise ValueError(f"{operation.name} is given the wrong number of qubits or bits")
+        for body in bodies:
+            _require_sound(body)
+
+
+def _bodies(operation: Operation) -> Sequence[QuantumCircuit]:
+    """The circuits that the file holds for `operation`. It holds none for a library gate."""
+    if isinstance(operation, ControlFlowOp):
+        return operation.blocks
+    if type(operation) in (Gate, ControlledGate, Instruction) and operation.definition is not None:
+        return [operation.definition]
+    return []
 
 
 def _screen(data: bytes, name: str) -> None:
