@@ -164,7 +164,8 @@ class _Builder:
         }
         for problem, where in problems.items():
             if where.any():
-                raise InputError(f"{self._name}:{places[where.argmax()]}: time: {problem}.")
+                place = places[int(where.argmax())]
+                raise InputError(f"{self._name}:{place}: time: {problem}.")
         self._latest = times[-1]
 
     def _require_bits(self, rows: Rows, found: list[int]) -> None:
