@@ -1,5 +1,6 @@
 """Reading a user's TOML file into a model, with errors in the file's own terms."""
 
+import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +12,12 @@ from .errors import InputError
 from .files import read_text
 
 LIMIT_BYTES = 2**20
+LIMIT_DEPTH = 32
+LIMIT_VALUES = 10_000
+
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{LIMIT_DEPTH}}}")
+"""tomllib takes time and memory that grow with the square of a dotted key's length."""
 
 Model = TypeVar("Model", bound="Table")
 Problem = dict[str, Any]
@@ -43,8 +50,12 @@ def load_table(
     text = read_text(path, limit_bytes=LIMIT_BYTES)
     if not text.strip():
         raise InputError(f"{path}: is empty. Fill it in, or give no file for the defaults.")
+    if _LONG_KEY.search(text):
+        raise _too_deep(path)
     try:
-        return model.model_validate(tomllib.loads(text))
+        table = tomllib.loads(text)
+        _require_modest(table, path)
+        return model.model_validate(table)
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         causes = "; ".join(explain(dict(problem)) for problem in problems[:3])
@@ -52,4 +63,27 @@ def load_table(
     except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from error
     except RecursionError as error:
-        raise InputError(f"{path}: nested too deeply") from error
+        raise _too_deep(path) from error
+
+
+def _require_modest(table: dict[str, Any], path: Path) -> None:
+    """Refuse what would be slow to validate, or could not be quoted in a message."""
+    level: list[Any] = [table]
+    count = 0
+    for _ in range(LIMIT_DEPTH):
+        level = [
+            value
+            for each in level
+            if isinstance(each, dict | list)
+            for value in (each.values() if isinstance(each, dict) else each)
+        ]
+        if (count := count + len(level)) > LIMIT_VALUES:
+            raise InputError(f"{path}: more than the limit of {LIMIT_VALUES:,} values")
+        if any(isinstance(each, int) and each.bit_length() > 1024 for each in level):
+            raise InputError(f"{path}: holds a whole number beyond the limit of 1024 bits")
+    if level:
+        raise _too_deep(path)
+
+
+def _too_deep(path: Path) -> InputError:
+    return InputError(f"{path}: nested too deeply: the limit is {LIMIT_DEPTH} levels")
