@@ -31,7 +31,8 @@ from .reports import Report, ReportReader
 _CHUNK_WORDS = REQUEST_WORDS - 5
 """Leaves room in a request for the operations around the data. Even, so it holds whole samples."""
 _DISARM_ATTEMPTS = 3
-_PLAN, _MODE, _DESCRIPTOR = map(Fields, (Plan, Mode, Descriptor))
+_PLAN, _MODE, _DESCRIPTOR, _STATUS = map(Fields, (Plan, Mode, Descriptor, Status))
+_STATES = {state.value: state.name.lower() for state in State}
 _NO_VERDICTS = Verdicts(np.empty(0, np.uint16), np.empty(0), np.empty(0, np.uint8), Cause.NONE)
 
 
@@ -88,6 +89,8 @@ class LinkMonitor:
             samples, verdicts = self._until_flushed()
             if not verdicts.cause and len(verdicts) != len(burst):
                 raise _miscounted(len(verdicts), len(burst))
+            if len(samples) != len(verdicts):
+                raise _miscounted(len(samples), len(verdicts))
         if verdicts.cause:
             self._source = None
         return Observation(samples, verdicts).until_abort()
@@ -131,6 +134,7 @@ class LinkMonitor:
         If the controller is idle, this flushes after a short wait, and may return no verdicts.
         """
         with self._failing_safe(Source.FREE_RUNNING):
+            self._reader.begin_wait()
             reports: list[Report] = []
             while not (flush or reports):
                 records = self._channel.records_if_any()
@@ -210,10 +214,11 @@ class LinkMonitor:
                     "Program it from this version of nadgo to get them."
                 )
             # A trip can follow arming at once. The records then report it.
-            state = Status.from_bits(int(word)).state
-            if state not in (State.ARMED, State.TRIPPED):
+            state = _STATUS.unpack(int(word).to_bytes(4, "little"))["state"]
+            if state not in (State.ARMED.value, State.TRIPPED.value):
+                found = _STATES.get(state, f"in state {state}, which this host lacks")
                 raise HardwareError(
-                    f"the monitor did not accept the artefact: it is {state.name.lower()}. "
+                    f"the monitor did not accept the artefact: it is {found}. "
                     "Program the board again."
                 )
 
@@ -230,6 +235,7 @@ class LinkMonitor:
         heard, flushed, reported = _NO_VERDICTS, False, 0
         with self._failing_safe(Source.DISPATCHED):
             for burst in taken_ahead(self._sending(bursts)):
+                self._reader.begin_wait()
                 reported += len(burst)
                 last = reported == self._jitter.length
                 while not flushed and (last or heard.cause or len(heard) < len(burst)):
@@ -274,9 +280,12 @@ class LinkMonitor:
         return Verdicts.join([heard, self._verified(reports)]), flushed
 
     def _until_flushed(self) -> tuple[Samples, Verdicts]:
+        self._reader.begin_wait()
         reports: list[Report] = []
-        while not any(report.checkpoint.flushed for report in reports):
-            reports += self._reader.feed(self._channel.records())
+        flushed = False
+        while not flushed:
+            reports += (fresh := self._reader.feed(self._channel.records()))
+            flushed = any(report.checkpoint.flushed for report in fresh)
         return np.concatenate([report.samples for report in reports]), self._verified(reports)
 
     def _verified(self, reports: list[Report]) -> Verdicts:

@@ -21,6 +21,9 @@ from nadgo_gateware.records import (
 
 from .fields import Fields
 
+LIMIT_BYTES = 2**20
+"""The most bytes of records that one wait may take: 64 times what the monitor can hold."""
+
 _RAW, _CODEWORDS, _CHECKPOINT = map(Fields, (RawRecord, CodewordsRecord, CheckpointRecord))
 _NO_COLUMNS = np.empty((0, len(FEATURES)), np.uint16), np.empty(0, np.int64), np.empty(0, np.uint8)
 _SLOT_BITS = 1 << np.arange(EMPTY_SLOT.bit_length())
@@ -65,8 +68,16 @@ class ReportReader:
     def __init__(self) -> None:
         self._unread = b""
         self._raw, self._packed = bytearray(), bytearray()
+        self._waited_bytes = 0
+
+    def begin_wait(self) -> None:
+        """Allow `LIMIT_BYTES` more, within which what the caller awaits must come."""
+        self._waited_bytes = 0
 
     def feed(self, records: bytes) -> list[Report]:
+        self._waited_bytes += len(records)
+        if self._waited_bytes > LIMIT_BYTES:
+            raise HardwareError("the monitor's records never end. Program the board again.")
         stream, start, reports = self._unread + records, 0, []
         while run := _RUN.match(stream, start):
             start = run.end()
