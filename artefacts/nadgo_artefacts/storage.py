@@ -69,13 +69,15 @@ def load(path: Path) -> Artefact:
     if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
         raise InputError(f"{path}: not an artefact. `nadgo calibrate` makes one.")
     version = fields.pop("version", None)
-    if version not in range(1, VERSION + 1):
+    if isinstance(version, int) and version > VERSION:
         raise InputError(
             f"{path}: artefact format version {version!r:.20}, but this release reads "
             f"versions 1 to {VERSION}. Upgrade nadgo."
         )
     altered = f"{path}: the artefact was altered after it was locked"
     remedy = "Restore it or calibrate again."
+    if version not in range(1, VERSION + 1):
+        raise InputError(f"{altered}: no release writes version {version!r:.20}. {remedy}")
     if fields.pop("estimator", None) != ESTIMATOR:
         raise InputError(f"{altered}: its estimator is not that of version {version}. {remedy}")
     digests = fields.pop("checksum", None), fields.pop("seal", None)

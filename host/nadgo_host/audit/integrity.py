@@ -123,6 +123,10 @@ class Chain:
         if int(link[1]) != index:
             raise self._bad(f"is missing, moved or altered: that line says {int(link[1])}")
         if link[2] != self._previous:
+            if self._last.endswith(b"\r"):
+                raise TamperedError(
+                    "has had its line end converted; copy the run's files as binary", index - 1
+                )
             if index and self._is_intact(link, checkpoint):
                 raise TamperedError("was altered: the next entry holds another hash", index - 1)
             raise self._bad("does not hold the hash of the line before")
