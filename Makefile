@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SHIPPED := artefacts/nadgo_artefacts/shipped
+FUZZ ?= --seconds 30
 PIP := $(BIN)/pip --disable-pip-version-check
 
-.PHONY: demo test verify bitstream bench docs lint artefacts constraints
+.PHONY: demo test verify fuzz bitstream bench docs lint artefacts constraints
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -23,6 +24,10 @@ test: .venv/installed
 # The proofs, the Xilinx synthesis, the manual's commands, and the longest tests.
 verify: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
+
+fuzz: .venv/installed
+	$(PIP) install --quiet --constraint constraints.txt atheris
+	$(BIN)/python -m fuzz $(FUZZ)
 
 bitstream: .venv/installed
 	$(BIN)/nadgo build --board ulx3s-25f

@@ -1,0 +1,1 @@
+"""Fuzz targets for NADGO's parsers, which docs/fuzzing.md describes."""
