@@ -9,8 +9,9 @@ import click
 
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.places import move_matplotlib_cache
+from nadgo_artefacts.shortages import fit_libraries_to_cap
 
-from .failures import explained
+from .failures import explained, require_address_space
 from .output import WANTS_JSON, emit, say
 from .streams import guarded_streams, stdout_failure
 
@@ -36,7 +37,6 @@ class _Nadgo(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            move_matplotlib_cache()
             return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit):
             raise
@@ -61,6 +61,9 @@ def main() -> None:
     Exit codes: 0 done, 1 a check failed, 2 bad input, 3 aborted by the kill switch,
     4 hardware or link fault.
     """
+    require_address_space(click.get_current_context().invoked_subcommand)
+    fit_libraries_to_cap()
+    move_matplotlib_cache()
 
 
 # A command lives in the module of its own name.

@@ -7,10 +7,24 @@ import click
 
 from nadgo_artefacts.errors import CompilerError, HardwareError, InputError, NadgoError
 from nadgo_artefacts.places import NO_TEMPORARY_FOLDER
-from nadgo_artefacts.shortages import DISK_FULL, disk_full, out_of_memory, tells_of_no_memory
+from nadgo_artefacts.shortages import (
+    DISK_FULL,
+    address_space_cap,
+    disk_full,
+    out_of_memory,
+    tells_of_no_memory,
+)
 
 _WITHOUT_A_COMPILER = ("--engine", "--monitor")
 """The options that take the value `model`."""
+_LOADING_QISKIT = ("calibrate", "compile", "cut", "evaluate", "run")
+_QISKIT_BYTES = 768 * 2**20
+"""The address space that Qiskit, SciPy and numba take. With less they may hang as they load."""
+
+
+def require_address_space(command: str | None) -> None:
+    if command in _LOADING_QISKIT and (address_space_cap() or _QISKIT_BYTES) < _QISKIT_BYTES:
+        raise out_of_memory(f"nadgo {command}")
 
 
 def explained(error: Exception, command: click.Command | None) -> NadgoError | None:
@@ -23,7 +37,7 @@ def explained(error: Exception, command: click.Command | None) -> NadgoError | N
         return HardwareError(f"{str(error).rstrip('.')}. Free some space on that disk.")
     if isinstance(error, NadgoError):
         return error
-    if tells_of_no_memory(f"{type(error).__name__} {error}"):
+    if tells_of_no_memory(f"{type(error).__name__} {error} {error.__cause__ or error.__context__}"):
         return out_of_memory("nadgo")
     if isinstance(error, OSError) and _is_disk_full(error):
         return disk_full(error.filename or "an output, cache or temporary file", error.strerror)

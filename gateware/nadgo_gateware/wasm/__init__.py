@@ -9,17 +9,14 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from nadgo_artefacts.places import cache_folder, is_writable, plain_temporary_folder
-from nadgo_artefacts.shortages import address_space_cap
-
-ROOMY_BYTES = 16 * 2**30
-"""Under a lower cap on address space, Wasmtime is kept from reserving 4 GiB for each memory."""
+from nadgo_artefacts.shortages import is_cramped
 
 
 def run(
     tool: str, arguments: Sequence[str], folder: Path | None = None, stdin: str = ""
 ) -> subprocess.CompletedProcess[str]:
     """Run `tool`, which is a Python module or the name of a console script, in `folder`."""
-    frugal = (address_space_cap() or ROOMY_BYTES) < ROOMY_BYTES
+    frugal = is_cramped()  # Wasmtime would reserve 4 GiB for each memory.
     launcher = Path(__file__).with_name("launcher.py")
     return subprocess.run(
         [sys.executable, "-P", launcher, "frugal" if frugal else "roomy", tool, *arguments],
