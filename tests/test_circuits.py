@@ -131,7 +131,7 @@ REFUSALS = {
     "qregs": ("qreg q[1000];\nqreg r[25];", "line 2: qubits"),
     "creg": ("creg c[999999999];", "classical bits"),
     "qubit": (QASM3 + "qubit[999999999] r;", "line 5: qubits"),
-    "computed size": (QASM3 + "qubit[2**30] r;", "plain whole number"),
+    "computed size": (QASM3 + "qubit[2**30] r;", "line 5: qubits: more than the limit"),
     "physical qubit": ("OPENQASM 3;\nreset $999999999;", "line 2: qubits"),
     "index": (QASM2 + f"h q[{10**30}];", "too large"),
     "version": (f"OPENQASM {10**30}.0;", "too large"),

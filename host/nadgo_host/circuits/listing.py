@@ -10,7 +10,9 @@ from nadgo_artefacts.files import read_text
 
 from . import limits
 
-_BUILT_IN = {"qelib1.inc", "stdgates.inc"}
+_STANDARD = {"qelib1.inc", "stdgates.inc"}
+_VENDORS = {"hqslib1.inc", "hqslib1_dev.inc", "braket_gates.inc"}
+_LONGEST_CAUSE = 200
 _STRING_OR_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(\*/|\Z)', re.DOTALL)
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")
 _SPACES = str.maketrans({"\ufeff": " ", "\u00a0": " ", "\u200b": " ", "\f": " ", "\x1a": " "})
@@ -38,12 +40,14 @@ class Listing:
         for piece in self._pieces[:-1]:
             self._starts.append(self._starts[-1] + piece.text.count("\n") + 1)
 
-    def error_on_line(self, line: int, cause: str) -> InputError:
-        """An error that names the file and line behind `line` of the text."""
+    def place_of(self, line: int) -> str:
+        """The file and line behind `line` of the text."""
         index = max(bisect_right(self._starts, line) - 1, 0)
         piece = self._pieces[index]
-        line += piece.first_line - self._starts[index]
-        return InputError(f"{piece.file}, line {line}: {cause}")
+        return f"{piece.file}, line {line + piece.first_line - self._starts[index]}"
+
+    def error_on_line(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.place_of(line)}: {cause[:_LONGEST_CAUSE]}")
 
     def error_at(self, offset: int, cause: str) -> InputError:
         return self.error_on_line(self.text.count("\n", 0, offset) + 1, cause)
@@ -52,7 +56,7 @@ class Listing:
         text = _without_comments(text, file)
         pieces, start, line = [], 0, 1
         for include in _INCLUDE.finditer(text):
-            if include[1] in _BUILT_IN:
+            if _is_built_in(include[1], folder):
                 continue
             pieces.append(_Piece(file, line, text[start : include.start()]))
             line += text.count("\n", start, include.end())
@@ -85,6 +89,16 @@ class Listing:
         if self._characters > limits.FILE_BYTES:
             raise InputError(f"includes exceed the limit of {limits.FILE_BYTES // 2**20} MiB")
         return text
+
+
+def _is_built_in(name: str, folder: Path) -> bool:
+    """Whether an include needs no file. A vendor's is read if it is there and has every body."""
+    if name not in _VENDORS:
+        return name in _STANDARD
+    try:
+        return "opaque" in read_text(folder / name, limit_bytes=limits.FILE_BYTES)
+    except InputError:
+        return True
 
 
 def _without_comments(text: str, file: str) -> str:
