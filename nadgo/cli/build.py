@@ -32,9 +32,16 @@ from .output import emit, json_option, progress_bars, say
     show_default=True,
     help="Receives the bitstream and the tools' reports, in place of earlier ones.",
 )
+@click.option(
+    "--adc",
+    type=click.Choice(["ad7476a"]),
+    help="Read supply power from this SPI ADC. The telemetry pins then carry 16 more gate lines.",
+)
 @click.option("--program", is_flag=True, help="Then load it into the board.")
 @json_option
-def build(board: str, clock_mhz: int, out: Path, program: bool, as_json: bool) -> None:
+def build(
+    board: str, clock_mhz: int, out: Path, adc: str | None, program: bool, as_json: bool
+) -> None:
     """Make a bitstream. Exits 1 if timing is missed."""
     from nadgo_artefacts.parameters import CODEWORDS
 
@@ -42,12 +49,12 @@ def build(board: str, clock_mhz: int, out: Path, program: bool, as_json: bool) -
         from nadgo_gateware.boards import build as flow
         from nadgo_gateware.boards.platforms import BOARDS, platform_of
 
-    platform = platform_of(board)
+    platform = platform_of(board, adc=bool(adc))
     source = click.get_current_context().get_parameter_source("clock_mhz")
     if source is ParameterSource.DEFAULT and board.lower() in BOARDS:
         clock_mhz = BOARDS[board.lower()].clock_mhz
     with progress_bars() as progress:
-        built = flow.build(platform, clock_mhz, out, progress)
+        built = flow.build(platform, clock_mhz, out, progress, adc=bool(adc))
     if program:
         flow.program(platform, built)
         say("The board is programmed.")

@@ -1,13 +1,15 @@
 """From a platform to a bitstream that meets its clock."""
 
 import json
+import os
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
-from unittest.mock import patch
 
 from amaranth.build import Platform
 from amaranth.build.run import BuildPlan, LocalBuildProducts
@@ -75,7 +77,14 @@ class Build:
         return ceil(10 * (self.input_ns + edges * 1000 / self.clock_mhz + self.output_ns)) / 10
 
 
-def build(platform: Platform, clock_mhz: int, out: Path, progress: Progress = silently) -> Build:
+def build(
+    platform: Platform,
+    clock_mhz: int,
+    out: Path,
+    progress: Progress = silently,
+    *,
+    adc: bool = False,
+) -> Build:
     """Builds are cached by design and toolchain. Missed timing raises `CheckError`.
 
     `out` is left with this build's bitstream or, after a failure, with none.
@@ -83,7 +92,7 @@ def build(platform: Platform, clock_mhz: int, out: Path, progress: Progress = si
     require_clock(clock_mhz)
     progress("Elaborating", 0, None)
     plan = platform.prepare(
-        BoardDesign(clock_mhz), NAME, emit_src=False, script_after_read=_AFTER_READ
+        BoardDesign(clock_mhz, adc=adc), NAME, emit_src=False, script_after_read=_AFTER_READ
     )
     commands = json.loads(plan.files[f"build_{NAME}.json"])["commands"]
     progress("Finding the tools (YoWASP compiles them on first use)", 0, None)
@@ -111,10 +120,8 @@ def build(platform: Platform, clock_mhz: int, out: Path, progress: Progress = si
 def program(platform: Platform, built: Build) -> None:
     """Load the bitstream in the way that the platform describes."""
     products = LocalBuildProducts(built.bitstream.parent)
-    # What a programmer prints must stay off stdout, which is for results.
-    check_call = subprocess.check_call
     try:
-        with patch("subprocess.check_call", lambda *a, **k: check_call(*a, **{"stdout": 2, **k})):
+        with _stdout_to_stderr():
             platform.toolchain_program(products, NAME)
     except NotImplementedError as error:
         raise InputError("this platform does not say how to program it") from error
@@ -126,6 +133,18 @@ def program(platform: Platform, built: Build) -> None:
         raise HardwareError(
             f"{Path(error.cmd[0]).name} could not program the board. Check its cable and power."
         ) from error
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep what other programs print off stdout, which is for results."""
+    stdout = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
 
 
 def _recipe() -> list[str]:

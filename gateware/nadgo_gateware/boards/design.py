@@ -3,20 +3,25 @@
 from fractions import Fraction
 
 from amaranth.build import Platform
-from amaranth.hdl import ClockDomain, Const, Elaboratable, Module, Signal, Value
+from amaranth.hdl import Cat, ClockDomain, Const, Elaboratable, Module, Signal, Value
 from amaranth.lib import io
 from amaranth.lib.cdc import ResetSynchronizer
 
-from .pins import RESOURCE, SIGNALS
+from .adc import Ad7476a
+from .pins import ADC_RESOURCE, RESOURCE, SIGNALS
 from .pll import Pll
 from .uart import SerialTop
 
 
 class BoardDesign(Elaboratable):
-    """Held in reset until the PLL locks, and again whenever it loses its lock."""
+    """Held in reset until the PLL locks, and again whenever it loses its lock.
 
-    def __init__(self, clock_mhz: int) -> None:
-        self._clock_mhz = clock_mhz
+    The pins of `taps_batch` are also the first 16 gate lines. With `adc`, supply power comes from
+    an AD7476A on pins of its own, and the pins of `taps_telemetry` are the other 16 gate lines.
+    """
+
+    def __init__(self, clock_mhz: int, *, adc: bool = False) -> None:
+        self._clock_mhz, self._adc = clock_mhz, adc
 
     def elaborate(self, platform: Platform) -> Module:
         pll = Pll.between(Fraction(platform.default_clk_frequency) / 10**6, self._clock_mhz)
@@ -42,10 +47,21 @@ class BoardDesign(Elaboratable):
         m.d.comb += pad("tx", "o", uart.tx).eq(serial.tx_line)
 
         signals = {"_".join(path): value for path, _, value in serial.signature.flatten(serial)}
+        gates = [serial.taps.batch]
+        if self._adc:
+            m.submodules.adc = adc = Ad7476a(self._clock_mhz)
+            spi = platform.request(ADC_RESOURCE, dir="-")
+            signals["taps_telemetry"] = upper_gates = Signal.like(serial.taps.telemetry)
+            gates.append(upper_gates)
+            m.d.comb += [
+                pad("cs_n", "o", spi.cs_n).eq(adc.cs_n),
+                pad("sclk", "o", spi.sclk).eq(adc.sclk),
+                adc.sdata.eq(pad("sdata", "i", spi.sdata)),
+                serial.taps.telemetry.eq(adc.telemetry),
+            ]
         pins = platform.request(RESOURCE, dir="-")
         for name, (direction, _) in SIGNALS.items():
             outside = pad(name, direction, getattr(pins, name))
             m.d.comb += outside.eq(signals[name]) if direction == "o" else signals[name].eq(outside)
-        # No pins are left over, so the first gate lines share those of the batch.
-        m.d.comb += serial.taps.gates.eq(serial.taps.batch)
+        m.d.comb += serial.taps.gates.eq(Cat(gates))
         return m

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from amaranth.build import Attrs, Pins, Resource, Subsignal
 
-RESOURCE = "nadgo"
+RESOURCE, ADC_RESOURCE = "nadgo", "nadgo_adc"
 
 SIGNALS = {
     "permit": ("o", 1),
@@ -26,6 +26,12 @@ PIN_COUNT = sum(width for _, width in SIGNALS.values())
 ULX3S = [f"gpio_0:{pair}{leg}" for pair in range(28) if pair not in (11, 12) for leg in "+-"]
 ECPIX5 = [f"pmod_{port}:{pin}" for port in range(7) for pin in (1, 2, 3, 4, 7, 8, 9, 10)]
 
+ADC_SIGNALS = {"cs_n": "o", "sclk": "o", "sdata": "i"}
+ULX3S_ADC = ("N2", "P4", "P3")
+"""CS, SCL and SDA on the OLED header, since no GPIO pin is left."""
+ECPIX5_ADC = ("pmod_7:1", "pmod_7:4", "pmod_7:2")
+"""Where a Pmod AD1 has them."""
+
 
 def assign(pins: Sequence[str]) -> dict[str, list[str]]:
     """The pins of each signal, lowest bit first."""
@@ -42,3 +48,12 @@ def resource(pins: Sequence[str]) -> Resource:
         for name, own in assign(pins).items()
     )
     return Resource(RESOURCE, 0, *subsignals, Attrs(IO_TYPE="LVCMOS33", PULLMODE="DOWN"))
+
+
+def adc_resource(pins: Sequence[str]) -> Resource:
+    """Pulled up, so that an absent ADC reads as a fault."""
+    subsignals = (
+        Subsignal(name, Pins(pin, dir=direction))
+        for (name, direction), pin in zip(ADC_SIGNALS.items(), pins, strict=True)
+    )
+    return Resource(ADC_RESOURCE, 0, *subsignals, Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP"))

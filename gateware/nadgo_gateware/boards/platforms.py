@@ -37,21 +37,22 @@ class Board:
 
     platform: type[Platform]
     free_pins: Sequence[str]
+    adc_pins: Sequence[str]
     clock_mhz: int
 
 
 BOARDS = {
-    "ulx3s-25f": Board(ULX3S_25F_Platform, pins.ULX3S, 110),
-    "ulx3s-85f": Board(ULX3S_85F_Platform, pins.ULX3S, 100),
-    "ecpix5-85f": Board(Ecpix5, pins.ECPIX5, 170),
+    "ulx3s-25f": Board(ULX3S_25F_Platform, pins.ULX3S, pins.ULX3S_ADC, 110),
+    "ulx3s-85f": Board(ULX3S_85F_Platform, pins.ULX3S, pins.ULX3S_ADC, 100),
+    "ecpix5-85f": Board(Ecpix5, pins.ECPIX5, pins.ECPIX5_ADC, 170),
 }
 
 
-def platform_of(board: str) -> Platform:
+def platform_of(board: str, *, adc: bool = False) -> Platform:
     """One of `BOARDS`, or the user's own as `FILE.py:CLASS` or `MODULE:CLASS`."""
     if known := BOARDS.get(board.lower()):
         platform = known.platform()
-        platform.add_resources([pins.resource(known.free_pins)])
+        platform.add_resources([pins.resource(known.free_pins), pins.adc_resource(known.adc_pins)])
         return platform
     if ":" not in board:
         raise InputError(
@@ -68,6 +69,8 @@ def platform_of(board: str) -> Platform:
         raise InputError(f"{board} has no default_clk for the PLL to start from")
     _require(platform, board, "uart", {"rx": 1, "tx": 1})
     _require(platform, board, pins.RESOURCE, {name: n for name, (_, n) in pins.SIGNALS.items()})
+    if adc:
+        _require(platform, board, pins.ADC_RESOURCE, dict.fromkeys(pins.ADC_SIGNALS, 1))
     return platform
 
 
