@@ -262,6 +262,7 @@ REFUSALS = {
     "integer": (QASM3, "int n = 9**9**9;", "bits in an integer"),
     "power": (QASM3, "pow(10**9) @ ccx q[0], q[1], q[2];", "operations under pow"),
     "root": (QASM3, "pow(0.5) @ ctrl(6) @ x q;", "fractional pow"),
+    "exponent": (QASM3, "pow(1e300) @ x q;", "exponent of pow"),
     "controls": (QASM3, "ctrl(999) @ x q;", "qubits of a controlled gate"),
 }
 

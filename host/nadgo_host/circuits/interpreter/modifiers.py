@@ -45,6 +45,7 @@ def controlled(steps: list[Step], width: int, count: int, state: int) -> list[St
 
 def power(steps: list[Step], width: int, exponent: float) -> list[Step]:
     """A fractional power is the principal one: the phases of eigenvalues lie in (-π, π]."""
+    at_most(int(abs(exponent)), limits.EXPONENT, "the exponent of pow")
     if exponent.is_integer() and (width > 2 or abs(exponent) <= 1):
         at_most(len(steps) * int(abs(exponent)), limits.OPERATIONS, "operations under pow")
         return (inverse(steps) if exponent < 0 else steps) * int(abs(exponent) if steps else 0)
