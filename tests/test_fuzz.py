@@ -116,6 +116,13 @@ def test_a_log_with_windows_line_ends_is_tampered_and_says_why(tmp_path):
     assert "line end converted; copy the run's files as binary" in report.problem
 
 
+@pytest.mark.parametrize("exponent", [b"1e308", b"-1e308"])
+def test_an_exponent_that_would_overflow_is_refused(exponent, tmp_path):
+    program = b"OPENQASM 3;\nqubit q;\npow(%s) @ U(1, 2, 0) q;\n" % exponent
+    with pytest.raises(InputError, match=r"line 3: the exponent of pow"):
+        load("qasm").read(program, tmp_path)
+
+
 def armed(board, **options):
     monitor = LinkMonitor(board, **options)
     monitor.arm(link.artefact())
