@@ -32,7 +32,6 @@ _CHUNK_WORDS = REQUEST_WORDS - 5
 """Leaves room in a request for the operations around the data. Even, so it holds whole samples."""
 _DISARM_ATTEMPTS = 3
 _PLAN, _MODE, _DESCRIPTOR, _STATUS = map(Fields, (Plan, Mode, Descriptor, Status))
-_STATES = {state.value: state.name.lower() for state in State}
 _NO_VERDICTS = Verdicts(np.empty(0, np.uint16), np.empty(0), np.empty(0, np.uint8), Cause.NONE)
 
 
@@ -214,11 +213,10 @@ class LinkMonitor:
                     "Program it from this version of nadgo to get them."
                 )
             # A trip can follow arming at once. The records then report it.
-            state = _STATUS.unpack(int(word).to_bytes(4, "little"))["state"]
-            if state not in (State.ARMED.value, State.TRIPPED.value):
-                found = _STATES.get(state, f"in state {state}, which this host lacks")
+            state = _state_in(int(word))
+            if state not in ("armed", "tripped"):
                 raise HardwareError(
-                    f"the monitor did not accept the artefact: it is {found}. "
+                    f"the monitor did not accept the artefact: it is {state}. "
                     "Program the board again."
                 )
 
@@ -318,6 +316,15 @@ class LinkMonitor:
 
 def _command(command: Command) -> Access:
     return write(registers.COMMAND.address, command)
+
+
+def _state_in(status: int) -> str:
+    """The state's name. Bits of the register that this host does not know are ignored."""
+    code = _STATUS.unpack(status.to_bytes(4, "little"))["state"]
+    try:
+        return State(code).name.lower()
+    except ValueError:
+        return f"in state {code}, which this host lacks"
 
 
 def _window(artefact: Artefact) -> NDArray[np.uint32]:
