@@ -108,6 +108,7 @@ async def free_run(dut, samples, strobes_ns):
         strobes_ns.append(get_sim_time("ns"))
         await Timer(HOLD_CYCLES * PERIOD_NS, "ns")
         dut.taps__strobe.value = 0
+        assert dut.permit.value
     dut.taps__playing.value = 0
 
 
@@ -145,6 +146,5 @@ async def compact_records_keep_up_with_every_interval(dut):
     assert_same_verdicts(Verdicts.join(strides), expected)
     lag_ns = np.subtract(heard_ns, strobes_ns[STRIDE - 1 :: STRIDE])
     assert lag_ns.max() - lag_ns[0] < BYTE_NS
-    assert dut.permit.value
+    assert not dut.permit.value  # The lease ran out after the last segment.
     await bridge(monitor.close)()
-    assert not dut.permit.value

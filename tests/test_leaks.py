@@ -178,7 +178,7 @@ def test_public_files_are_written_before_the_tenants(monkeypatch, tmp_path, any_
     monkeypatch.setattr(report, "run_report", lambda *_: "")
     circuit = feeding_forward(0, rounds=0)
     nadgo.run(circuit, shots=1, monitor="model", waves=True, artefact=any_class, out=tmp_path)
-    assert private == [False] * 3 + [True] * 4
+    assert private == [False] * 3 + [True] * 6
 
 
 def test_progress_and_warnings_are_the_same(monkeypatch, tmp_path, any_class, caplog):

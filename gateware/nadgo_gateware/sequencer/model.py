@@ -81,7 +81,7 @@ class SequencerModel:
         self._starts_ns = starts_ns + OPENING_CYCLES * CYCLE_NS
         ends = program.ends_segment
         self.prelude_segments = ahead = int(ends[: program.header.prelude_steps].sum())
-        self._segment: NDArray[np.int64] = np.cumsum(ends) - ends - ahead
+        self._segment: NDArray[np.int64] = np.cumsum(ends, dtype=np.int64) - ends - ahead
         self._firsts = np.concatenate([[0], np.flatnonzero(ends) + 1])
 
         per_step = 2 * program.qubits + self._masks.sum(axis=1)
