@@ -85,6 +85,7 @@ def test_the_sequencer_fits_an_ecp5_85f(exported, tmp_path):
     assert cells["LUT4"] < 84_000
 
 
+@pytest.mark.slow
 def test_the_core_under_back_pressure(exported, tmp_path):
     env = {"EXPORTED": str(exported), "COCOTB_LOG_LEVEL": "WARNING"}
     run_bench(exported / f"{MODULE}.v", __name__, tmp_path, top=MODULE, env=env)

@@ -4,6 +4,7 @@ from unittest.mock import patch
 
 import cocotb
 import numpy as np
+import pytest
 from amaranth.hdl import Fragment, Module, Mux
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, connect, flipped
@@ -66,6 +67,7 @@ class Rig(wiring.Component):
         return m
 
 
+@pytest.mark.slow
 def test_serial_top(tmp_path):
     run_bench(Rig(), __name__, tmp_path, env={"COCOTB_LOG_LEVEL": "WARNING"})
 

@@ -14,7 +14,7 @@ from nadgo_host.audit.stream import read
 from nadgo_host.padding import PublicClass, Template
 from nadgo_host.randomness import Streams
 from nadgo_sim.front_end import WATTS_PER_CODE
-from nadgo_sim.references import DEMO
+from nadgo_sim.references import DEMO, SHIPPED
 from nadgo_sim.tile import Tile
 from tests.command import nadgo
 from tests.scpi import KEITHLEY, LAKE_SHORE, instrument
@@ -36,6 +36,7 @@ range_k = [0.005, 0.02]
 """
 
 
+@pytest.mark.slow
 def test_the_simulated_bench_gives_the_demos_artefact_and_a_full_report(tmp_path):
     out = tmp_path / "a.json"
     ran = nadgo("calibrate", "--depth-ceiling", 16, "--seed", 0, "--out", out, "--json")
@@ -115,7 +116,7 @@ def test_a_wired_bench_is_captured_over_its_port_and_named_in_the_provenance(tmp
     window = artefact.latency
     assert window.earliest_ns < 150 < 250 < window.latest_ns
     assert window.per_queued_ns == pytest.approx(60, abs=2)
-    assert artefact.edges[1] == pytest.approx(storage.load(DEMO).edges[1], abs=1)
+    assert artefact.edges[1] == pytest.approx(storage.load(SHIPPED / "q4-d4.json").edges[1], abs=1)
 
 
 def test_a_warm_spell_rejects_its_part_and_the_capture_resumes_to_the_same_artefact(

@@ -68,6 +68,7 @@ def learn(monkeypatch):
     return learnt
 
 
+@pytest.mark.slow
 def test_cores_and_a_cluster_agree_though_each_loses_a_worker(tmp_path):
     trials = [tier1.Trial(4, "quiet", 1, seed, 100) for seed in range(6)]
 

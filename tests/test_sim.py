@@ -13,6 +13,7 @@ def failures(folder):
     return [case.find("failure") is not None for case in cases]
 
 
+@pytest.mark.slow
 def test_the_demos_artefact_passes(tmp_path):
     ran = nadgo("sim", "--out", tmp_path, "--expect", "admit", "--waves", "--json")
     assert (ran.code, ran.json["ok"]) == (0, True)
