@@ -40,6 +40,10 @@ class Result:
         """What `--json` prints and result.json holds."""
         return asdict(self) | {"folder": str(self.folder)}
 
+    def to_json(self) -> dict[str, object]:
+        """The same as `as_json`, under the name that Qiskit's `RuntimeEncoder` looks for."""
+        return self.as_json()
+
 
 @dataclass(frozen=True)
 class CutResult(Result):

@@ -11,7 +11,6 @@ from qiskit.primitives import (
     BaseSamplerV2,
     BitArray,
     DataBin,
-    PrimitiveJob,
     PrimitiveResult,
     SamplerPubLike,
     SamplerPubResult,
@@ -25,6 +24,7 @@ from nadgo_host.randomness import Streams
 
 from .folder import new_folder
 from .options import DEFAULT_SHOTS, Keywords, Options, checked_shots
+from .primitive_job import BackgroundJob
 from .result import AbortError
 from .session import fitted, play
 
@@ -42,12 +42,11 @@ class Sampler(BaseSamplerV2):
         self._seeds = Streams(self._options.seed).secret("jobs")
         self._monitor_lock = threading.Lock()
 
-    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> PrimitiveJob:
+    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> BackgroundJob:
         shots = self._options.shots if shots is None else shots
         coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
-        job = PrimitiveJob(self._run, [(pub, self._options_for(pub)) for pub in coerced])
-        job._submit()
-        return job
+        jobs = [(pub, self._options_for(pub)) for pub in coerced]
+        return BackgroundJob(lambda: self._run(jobs))
 
     def _options_for(self, pub: SamplerPub) -> Options:
         """Every job has a seed of its own, so that no cover is ever played twice."""

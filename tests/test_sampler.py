@@ -1,5 +1,6 @@
 """`nadgo.Sampler` against Qiskit's own."""
 
+import json
 import runpy
 from pathlib import Path
 
@@ -91,3 +92,17 @@ def test_the_qaoa_example_beats_guessing(tmp_path, monkeypatch):
     example = runpy.run_path(Path(__file__).parent.parent / "examples" / "qaoa_loop.py")
     assert -example["best"].fun > 2.75
     assert len(list(tmp_path.glob("runs/*/audit.checkpoint"))) == example["best"].nfev
+
+
+def test_a_result_is_saved_and_loaded_with_the_runtimes_json(sampler):
+    from qiskit_ibm_runtime import RuntimeDecoder, RuntimeEncoder
+
+    circuit = bell()
+    circuit.metadata = {"tag": 1}
+    result = sampler(depth_class=2).run([circuit], shots=4).result()
+    loaded = json.loads(json.dumps(result, cls=RuntimeEncoder), cls=RuntimeDecoder)
+    (pub,), run = loaded, result[0].metadata["run"]
+    assert isinstance(run, nadgo.Result)
+    assert (loaded.metadata, pub.data.meas) == (result.metadata, result[0].data.meas)
+    stored = json.loads((run.folder / "result.json").read_text())
+    assert pub.metadata == {"shots": 4, "circuit_metadata": {"tag": 1}, "run": stored}
