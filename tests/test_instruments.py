@@ -1,13 +1,19 @@
 """The shipped profiles through pyvisa-py, against instruments on loopback."""
 
+import json
 import socket
+import threading
 from contextlib import closing
+from importlib.util import find_spec
+from itertools import pairwise
 
 import pytest
+from pyvisa.resources import MessageBasedResource
 
 from nadgo_artefacts.errors import HardwareError, InputError
 from nadgo_calibration.bench.file import BenchFile, Profile, Wiring, load_bench
 from nadgo_calibration.bench.instrument import Instrument
+from nadgo_sim.twin.lines import Terminal
 from tests.scpi import KEITHLEY, LAKE_SHORE, LATE, instrument
 
 PROFILES = BenchFile(monitor="model").profiles
@@ -115,3 +121,79 @@ def test_a_bad_bench_file_gets_its_cause(tmp_path, text, message):
     (tmp_path / "bench.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_bench(tmp_path / "bench.toml")
+
+
+@pytest.mark.parametrize(
+    ("name", "answers", "pause_s"),
+    [
+        ("lakeshore-372", LAKE_SHORE | {"KRDG? 6": [None, "1"]}, 0.05),
+        ("lakeshore-336", LAKE_SHORE | {"*IDN?": "LSCI,MODEL336,1,1"}, 0.05),
+        ("keithley-2400", KEITHLEY, 0),
+    ],
+)
+def test_each_command_follows_the_silence_that_the_model_needs(name, answers, pause_s, monkeypatch):
+    """On this clock a command or an answer takes a second, which must not count as silence."""
+    now_s, uses = [0.0], [("open", 0.0, 0.0)]
+
+    def sleep(seconds):
+        now_s[0] += seconds
+
+    def timed(method):
+        def use(*arguments, **keywords):
+            uses.append((method.__name__, now_s[0], now_s[0] + 1))
+            sleep(1)
+            return method(*arguments, **keywords)
+
+        return use
+
+    for method in (MessageBasedResource.write, MessageBasedResource.read_bytes):
+        monkeypatch.setattr(MessageBasedResource, method.__name__, timed(method))
+    with instrument(answers) as server:
+        wiring = Wiring(profile=name, resource=server.resource, channel=6, timeout_s=0.5)
+        device = Instrument("@py", wiring, PROFILES[name], now_s=lambda: now_s[0], sleep=sleep)
+        with closing(device):
+            device.read()
+            sleep(0.03)
+            device.read()
+    gaps = [start - end for (*_, end), (use, start, _) in pairwise(uses) if use == "write"]
+    assert len(gaps) == len(server.heard) > 6
+    assert (min(gaps), max(gaps)) == pytest.approx((pause_s, max(pause_s, 0.03)))
+
+
+@pytest.mark.parametrize("ending", ["\r", "\n", "\r\n", "\n\r", None])
+def test_a_keithley_on_rs232_is_read_with_the_terminator_of_its_wiring(ending, tmp_path):
+    """With no setting, as in the first release's files, one that ends with CR gives the remedy."""
+    end, stop = (ending or "\r").encode(), threading.Event()
+
+    def answer():
+        heard = b""
+        while not stop.is_set():
+            *queries, heard = (heard + line.receive(0.01)).split(end)
+            for query in queries:
+                line.send(KEITHLEY[query.decode()].encode() + end)
+
+    with closing(Terminal()) as line:
+        (tmp_path / "bench.toml").write_text(
+            'version = 1\nmonitor = "model"\n[power]\nprofile = "keithley-2400"\n'
+            f'resource = "ASRL{line.name}::INSTR"\n'
+            + (f"terminator = {json.dumps(ending)}" if ending else "timeout_s = 0.02")
+        )
+        opening = "@py", load_bench(tmp_path / "bench.toml").power, PROFILES["keithley-2400"]
+        thread = threading.Thread(target=answer)
+        thread.start()
+        try:
+            if ending:
+                with closing(Instrument(*opening)) as device:
+                    assert device.read() == -0.012
+            else:
+                with pytest.raises(HardwareError, match=r'needs terminator = "\\r"'):
+                    Instrument(*opening)
+        finally:
+            stop.set()
+            thread.join()
+
+
+@pytest.mark.skipif(any(map(find_spec, ["gpib", "gpib_ctypes"])), reason="a bus may be there")
+def test_gpib_with_no_driver_names_the_packages():
+    with pytest.raises(HardwareError, match="Install linux-gpib and `pip install gpib-ctypes`"):
+        connect("GPIB0::24::INSTR")

@@ -27,7 +27,7 @@ def _channel(name: object) -> str:
 
 
 Query = Annotated[str, AfterValidator(_one_query)]
-Terminator = Literal["\n", "\r", "\r\n"]
+Terminator = Literal["\n", "\r", "\r\n", "\n\r"]
 
 
 class Serial(Table):
@@ -50,6 +50,8 @@ class Profile(Table):
     errors: Query | None = None
     """Its answer begins with 0 when there are none."""
     terminator: Terminator = "\n"
+    pause_s: float = Field(default=0, ge=0, le=10)
+    """The silence that it needs before each command."""
     serial: Serial = Serial()
 
 
@@ -58,6 +60,7 @@ class Wiring(Table):
     resource: str = Field(pattern=r"^[!-~][ -~]{0,199}$")
     channel: Annotated[str | int, AfterValidator(_channel)] = "A"
     timeout_s: float = Field(default=3, ge=0.01, le=600)
+    terminator: Terminator | None = None
     serial: Serial | None = None
 
 

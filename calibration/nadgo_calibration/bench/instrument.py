@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 
@@ -19,6 +20,10 @@ OVERFLOW = 9.9e37
 """SCPI's infinity. Its not-a-number is a little more."""
 MOST_QUEUED_ERRORS = 100
 LONGEST_ANSWER_BYTES = 1000
+_NO_GPIB = (
+    "there is no GPIB driver. Install linux-gpib and `pip install gpib-ctypes`, "
+    "or the VISA library of the adapter's maker."
+)
 
 
 class _SilenceError(HardwareError):
@@ -28,11 +33,22 @@ class _SilenceError(HardwareError):
 class Instrument:
     """Every failure is a `HardwareError` that names the resource."""
 
-    def __init__(self, library: str, wiring: Wiring, profile: Profile) -> None:
+    def __init__(
+        self,
+        library: str,
+        wiring: Wiring,
+        profile: Profile,
+        *,
+        now_s: Callable[[], float] = time.monotonic,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
         self._wiring, self._profile = wiring, profile
+        self._now_s, self._sleep = now_s, sleep
         self._resource = _open(library, wiring)
+        # Another program may have spoken to it a moment ago.
+        self._quiet_since_s = now_s()
         try:
-            with self._failing():
+            with self._on_the_line():
                 self._configure()
             self.identity = self._identify()
             if "MODEL 24" in self.identity and any(
@@ -81,8 +97,8 @@ class Instrument:
     def _configure(self) -> None:
         resource, serial = self._resource, self._wiring.serial or self._profile.serial
         resource.timeout = self._wiring.timeout_s * 1000
-        resource.write_termination = self._profile.terminator
-        resource.read_termination = self._profile.terminator[-1]
+        terminator = self._wiring.terminator or self._profile.terminator
+        resource.write_termination, resource.read_termination = terminator, terminator[-1]
         if isinstance(resource, SerialInstrument):
             resource.baud_rate, resource.data_bits = serial.baud, serial.data_bits
             resource.parity = Parity[serial.parity]
@@ -96,7 +112,10 @@ class Instrument:
                 if self._profile.identity.upper() in (answer := self._receive("*IDN?")).upper():
                     return answer
         if answer is None:
-            raise self._error("does not answer. Check its cable, address and terminator")
+            raise self._error(
+                "does not answer. Check its cable, address and terminator: "
+                'one that ends its lines with CR needs terminator = "\\r" in the bench file'
+            )
         raise self._error(f"is {answer!r}, not a {self._wiring.profile}. Check its address")
 
     def _take_errors(self) -> list[str]:
@@ -116,16 +135,19 @@ class Instrument:
         return query.replace("{channel}", str(self._wiring.channel))
 
     def _send(self, query: str) -> None:
-        with self._failing(query):
+        if (wait_s := self._quiet_since_s + self._profile.pause_s - self._now_s()) > 0:
+            self._sleep(wait_s)
+        with self._on_the_line(query):
             self._resource.write(query)
 
     def _receive(self, query: str) -> str:
-        with self._failing(query):
+        with self._on_the_line(query):
             raw = self._resource.read_bytes(LONGEST_ANSWER_BYTES, break_on_termchar=True)
         return re.sub(r"[^ -~]", "?", raw.decode("ascii", "replace").strip())
 
     @contextmanager
-    def _failing(self, query: str = "") -> Iterator[None]:
+    def _on_the_line(self, query: str = "") -> Iterator[None]:
+        """Wraps each use of the line, to name its failure and to note when it ended."""
         try:
             yield
         except (pyvisa.Error, OSError) as error:
@@ -134,6 +156,8 @@ class Instrument:
                     f"{self._wiring.resource} does not answer {query}. Is timeout_s too short?"
                 ) from error
             raise self._error(f"failed: {error}. Check its cable") from error
+        finally:
+            self._quiet_since_s = self._now_s()
 
     def _error(self, problem: str) -> HardwareError:
         return HardwareError(f"{self._wiring.resource} {problem}.")
@@ -150,7 +174,10 @@ def _open(library: str, wiring: Wiring) -> MessageBasedResource:
     except Exception as error:
         if getattr(error, "error_code", None) == StatusCode.error_invalid_resource_name:
             raise InputError(f"{wiring.resource!r} is not a VISA resource name") from error
-        raise HardwareError(f"{wiring.resource} cannot be opened: {error}") from error
+        reason = str(error)
+        if wiring.resource.upper().startswith("GPIB") and re.search("gpib.ctypes", reason):
+            reason = _NO_GPIB
+        raise HardwareError(f"{wiring.resource} cannot be opened: {reason}") from error
     if not isinstance(resource, MessageBasedResource):
         raise InputError(f"{wiring.resource!r} does not name an instrument that takes text")
     return resource
