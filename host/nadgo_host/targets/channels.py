@@ -15,6 +15,8 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.tables import Table, load_table
 
 EXAMPLE = Path(__file__).with_name("channels.toml")
+ACQUIRE_DELAY_NS = 152
+"""About how long a pulse takes to leave a Qblox module and come back in, with no cable."""
 _NAME = re.compile(r"[dm](0|[1-9][0-9]{0,3})|u(0|[1-9][0-9]{0,3})_(0|[1-9][0-9]{0,3})")
 _KINDS = {"d": ("sx",), "m": ("measure", "reset"), "u": ("entangler",)}
 _ENVELOPES = ("sx", "measure", "reset", "entangler")
@@ -52,6 +54,8 @@ class QbloxWiring(Table):
     marker: int = Field(ge=0, le=3)
     markers_held: list[Annotated[int, Field(ge=0, le=3)]] = Field(default=[], max_length=3)
     """Bits that stay high while the program runs: the output switches of an RF module."""
+    acquire_delay_ns: int = Field(default=ACQUIRE_DELAY_NS, ge=4, multiple_of=4)
+    """From the start of a readout pulse to the start of its acquisition."""
 
     @model_validator(mode="after")
     def _marker_is_free(self) -> Self:
@@ -99,7 +103,7 @@ class _Entry(_Settings):
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel's settings. Where the file gives no wiring, a target numbers lines in order."""
+    """One channel's settings. Where the file gives no wiring, each target has a default."""
 
     name: str
     frequency_hz: float

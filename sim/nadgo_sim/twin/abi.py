@@ -64,6 +64,7 @@ ARGUMENTS: dict[str, tuple[type, ...]] = {
     "twin_load": (c_char_p, c_char_p, c_uint32),
     "twin_order": (POINTER(Order),),
     "twin_stray": (c_uint64,),
+    "twin_gates": (c_uint64, c_uint32),
     "twin_meter": (c_uint16,),
     "twin_read_out": (c_uint8,),
     "twin_hold_off": (c_bool,),

@@ -84,6 +84,8 @@ struct Twin {
     uint64_t rose = 0, stray = NEVER;
     uint32_t counted = 0, sequencer_gates = 0, rf = 0;
     Change lines{};
+    std::deque<Change> foreign;  // What another controller will do to the gate lines,
+    uint32_t foreign_gates = 0;  // and where it has them now.
     bool reading = false, ended = false;
 
     std::vector<uint8_t> sent;
@@ -154,6 +156,10 @@ struct Twin {
             top.added_gates = 1u << 31;
             stray = NEVER;
         }
+        for (; !foreign.empty() && uint64_t(foreign.front().cycle) <= cycle; foreign.pop_front()) {
+            foreign_gates = foreign.front().gates;
+        }
+        top.added_gates |= foreign_gates;
     }
 
     uint32_t phase_of(int position) const {
@@ -230,6 +236,11 @@ EXPORT void twin_order(Twin* twin, const Order* order) {
 
 // Plays one pulse on a spare line, in the given cycle or once the strobe is low.
 EXPORT void twin_stray(Twin* twin, uint64_t cycle) { twin->stray = cycle; }
+
+// From the given cycle, which is later than any given before, another controller holds these lines high.
+EXPORT void twin_gates(Twin* twin, uint64_t cycle, uint32_t gates) {
+    twin->foreign.push_back({int64_t(cycle), gates, 0, 0});
+}
 
 EXPORT void twin_meter(Twin* twin, uint16_t telemetry) { twin->top.tap_telemetry = telemetry; }
 
