@@ -65,7 +65,7 @@ class QbloxWiring(Table):
 
 
 class QickWiring(Table):
-    """A signal generator, the output pin that carries the gate line, and a readout."""
+    """A signal generator, the bit of data port 0 that carries the gate line, and a readout."""
 
     generator: Index
     pin: Index
@@ -122,6 +122,8 @@ class Channels(Table):
     version: Literal[1]
     trigger_address: int = Field(default=1, ge=1, le=15)
     """The address on a Qblox Cluster's trigger network that carries the dispatch strobe."""
+    qick_config: str | None = Field(default=None, min_length=1, max_length=4096)
+    """A JSON file that describes a QICK bitstream. A relative path starts at this file's folder."""
     strobe: Strobe = Strobe()
     drive: _Settings = _Settings()
     readout: _Settings = _Settings()
@@ -157,4 +159,8 @@ class Channels(Table):
 
 def load_channels(path: str | os.PathLike[str] | None = None) -> Channels:
     """The file's channels, or the packaged example where there is no file."""
-    return load_table(Path(EXAMPLE if path is None else path), Channels)
+    file = Path(EXAMPLE if path is None else path)
+    channels = load_table(file, Channels)
+    if channels.qick_config is None:
+        return channels
+    return channels.model_copy(update={"qick_config": str(file.parent / channels.qick_config)})
