@@ -1,13 +1,16 @@
 """Starts a WebAssembly tool with our settings for Wasmtime, for which the tools have no option.
 
 Usage: launcher.py frugal|roomy MODULE-OR-SCRIPT [ARGUMENT...]
+
+The tools call `wasmtime.Config()` themselves, so that name is replaced, in a process that runs one
+tool and ends. pyproject.toml bounds Wasmtime's version, and tests/test_machine.py checks
+that the settings take effect.
 """
 
 import runpy
 import sys
 from contextlib import suppress
 from importlib.metadata import entry_points
-from unittest.mock import patch
 
 import wasmtime
 
@@ -34,10 +37,10 @@ class Frugal(Roomy):
 
 def main() -> None:
     _, mode, *sys.argv = sys.argv
-    with patch.object(wasmtime, "Config", Frugal if mode == "frugal" else Roomy):
-        for script in entry_points(group="console_scripts", name=sys.argv[0]):
-            sys.exit(script.load()())
-        runpy.run_module(sys.argv[0], run_name="__main__")
+    wasmtime.Config = Frugal if mode == "frugal" else Roomy  # type: ignore[misc]
+    for script in entry_points(group="console_scripts", name=sys.argv[0]):
+        sys.exit(script.load()())
+    runpy.run_module(sys.argv[0], run_name="__main__")
 
 
 if __name__ == "__main__":

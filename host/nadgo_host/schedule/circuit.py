@@ -16,16 +16,15 @@ from qiskit.circuit import (
     Qubit,
 )
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import RZGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import get_standard_gate_name_mapping
 
+from ..qiskit_internals import rz_instruction, unchecked_append
 from .placement import Pulse
 from .program import RAW_REGISTER, Program
 from .pulses import after_slot
 from .steps import PULSES_PER_SLOT, Branch, Condition, Step
 
 _OPERATIONS = get_standard_gate_name_mapping()
-_rz = partial(CircuitInstruction.from_standard, RZGate._standard_gate)
-"""What `QuantumCircuit.rz` does, without its checks. Half of a shot's instructions are these."""
 
 
 def to_circuit(program: Program, wires: Sequence[int], width: int) -> QuantumCircuit:
@@ -51,7 +50,7 @@ def to_circuit(program: Program, wires: Sequence[int], width: int) -> QuantumCir
         bits = [raw[bit] for bit in condition.bits]
         # Qiskit's own name for a body would count the circuits that this process has built.
         body = QuantumCircuit([qubit], bits, name="shift")
-        body._append(_rz((qubit,), (angle,)))
+        unchecked_append(body)(rz_instruction((qubit,), (angle,)))
         return CircuitInstruction(IfElseOp(test(condition), body), (qubit,), bits)
 
     @cache
@@ -64,8 +63,7 @@ def to_circuit(program: Program, wires: Sequence[int], width: int) -> QuantumCir
             instructions += play(pulse, window, written)
         return instructions
 
-    # `_append` is Qiskit's documented fast path for instructions that are known to be valid.
-    append = circuit._append
+    append = unchecked_append(circuit)
     sx = [play(site.sx, timing.sx) for site in placement.sites]
     for index, (step, slots) in enumerate(zip(program.steps, program.frames.tolist(), strict=True)):
         if index:
@@ -75,7 +73,7 @@ def to_circuit(program: Program, wires: Sequence[int], width: int) -> QuantumCir
                 append(instruction)
         for position, (qubit, angles) in enumerate(zip(wire.values(), slots, strict=True)):
             for place, angle in enumerate(angles):
-                append(_rz((qubit,), (angle,)))
+                append(rz_instruction((qubit,), (angle,)))
                 for branch in branches.get((index, position), ()):
                     append(shift(branch.condition, qubit, branch.shifts[place]))
                 if place < PULSES_PER_SLOT:

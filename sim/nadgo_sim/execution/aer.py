@@ -11,6 +11,7 @@ from qiskit.circuit import CircuitInstruction, ClassicalRegister, QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from qiskit_aer import AerError, AerSimulator
 
+from nadgo_host.qiskit_internals import unchecked_append
 from nadgo_host.routing.backend import BackendError
 from nadgo_host.schedule.circuit import as_expression
 
@@ -72,7 +73,7 @@ def sample(
 
 def append_brick(circuit: QuantumCircuit, positions: range, matrix: Matrices) -> None:
     gate = UnitaryGate(matrix, check_input=False)
-    circuit._append(CircuitInstruction(gate, [circuit.qubits[p] for p in positions]))
+    unchecked_append(circuit)(CircuitInstruction(gate, [circuit.qubits[p] for p in positions]))
 
 
 def count(

@@ -18,8 +18,8 @@ from qiskit.circuit import (
     Reset,
 )
 from qiskit.circuit.classical import expr
-from qiskit.transpiler import Layout, TranspileLayout
 
+from ...qiskit_internals import mark_physical
 from .. import limits
 from ..listing import Listing
 from .measured import Measured, all_of, as_outcome
@@ -133,9 +133,8 @@ class Recording:
                     circuit.measure(operation.qubits[0], homes[position])
                 else:
                     circuit.append(operation.instruction, operation.qubits, copy=False)
-        if self._physical:  # As Qiskit marks a circuit that is written for a device.
-            places = {qubit: index for index, qubit in enumerate(circuit.qubits)}
-            circuit._layout = TranspileLayout(Layout(places), places)
+        if self._physical:
+            mark_physical(circuit)
         return circuit
 
     def _unconditional(self, what: str) -> None:
