@@ -1,7 +1,8 @@
 """Opening the monitor that `--monitor` names, and reporting its faults."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +15,10 @@ from nadgo_host.audit.entries import FaultSource
 from nadgo_host.link import LinkError, LinkMonitor, open_port
 from nadgo_host.link.port import Port
 from nadgo_host.monitor import Monitor
+from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
+from nadgo_host.targets.cluster import ClusterBackend
+from nadgo_host.targets.cluster_cover import CoverMonitor
 from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
 from nadgo_sim.rack.follower import Follower
@@ -24,6 +28,7 @@ from nadgo_sim.twin.remote import rack_behind
 
 SIMULATED = ("rtl", "model")
 STARTING_TWIN = "Starting the RTL twin (the first start compiles it)"
+_TWINS: ContextVar[Callable[[FrontEnd], Twin]] = ContextVar("twins", default=Twin)
 
 
 @dataclass(frozen=True)
@@ -47,8 +52,16 @@ def open_monitor(
     progress: Progress,
     *,
     compact: bool = False,
+    cluster: ClusterBackend | None = None,
 ) -> Iterator[Rig]:
-    """One of `SIMULATED` or whatever answers on the port `name`."""
+    """One of `SIMULATED` or whatever answers on the port `name`. A `cluster` needs a board."""
+    if cluster:
+        if attack not in (None, "none"):
+            raise InputError(f"--attack acts on a simulated tile, and {cluster.name} is not one.")
+        with _board_of(cluster, name, compact=compact) as board:
+            follower = Follower(board, compact=compact)  # Nothing is mounted: it only keeps time.
+            yield Rig(follower, LocalRack(follower.mount, has_rtl=False), None, follower.duty_cycle)
+        return
     if name in SIMULATED:
         front_end = FrontEnd(streams.observable("controller"), attack, artefact)
         attack_at = None if attack in (None, "none") else front_end.attack.begins_at
@@ -86,9 +99,43 @@ def open_monitor(
 
 
 @contextmanager
-def capture_monitors(name: str, progress: Progress) -> Iterator[Monitors]:
-    """A fresh simulated controller for each part of a capture, or the one port for them all."""
-    if name == "model":
+def _board_of(cluster: ClusterBackend, name: str, *, compact: bool = False) -> Iterator[Monitor]:
+    """The only way that a Cluster is connected, so that none plays under a simulated permit."""
+    if name in SIMULATED:
+        raise needs_a_board(cluster, name)
+    with rack_behind(name) as twin:
+        if twin:
+            raise needs_a_board(cluster, f"the twin on {name}")
+    with (
+        cluster.connected(),
+        closing(LinkMonitor(_port(name), gate_lines=True, compact=compact)) as board,
+    ):
+        yield board
+
+
+def needs_a_board(cluster: ClusterBackend, monitor: str) -> InputError:
+    return InputError(
+        f"backend {cluster.name} is a Qblox Cluster, which a simulated monitor ({monitor}) can "
+        "neither trigger nor cut off. Give a board's port as the monitor."
+    )
+
+
+@contextmanager
+def capture_monitors(
+    name: str,
+    progress: Progress,
+    cluster: ClusterBackend | None = None,
+    templates: Sequence[Template] = (),
+) -> Iterator[Monitors]:
+    """A fresh simulated controller for each part of a capture, or the one port for them all.
+
+    A `cluster` plays the cover of `templates`.
+    """
+    if cluster:
+        with _board_of(cluster, name) as board:
+            covered = CoverMonitor(board, cluster, templates)
+            yield lambda rng: covered
+    elif name == "model":
         yield lambda rng: ModelMonitor(FrontEnd(rng))
     elif name == "rtl":
         try:
@@ -101,6 +148,16 @@ def capture_monitors(name: str, progress: Progress) -> Iterator[Monitors]:
             yield lambda rng: monitor
 
 
+@contextmanager
+def twins_from(build: Callable[[FrontEnd], Twin]) -> Iterator[None]:
+    """Have `build` make the twin of each `rtl` monitor that this thread opens meanwhile."""
+    token = _TWINS.set(build)
+    try:
+        yield
+    finally:
+        _TWINS.reset(token)
+
+
 def _port(name: str) -> Port:
     try:
         return open_port(name)
@@ -110,7 +167,7 @@ def _port(name: str) -> Port:
 
 def _twin(front_end: FrontEnd, progress: Progress) -> Twin:
     progress(STARTING_TWIN, 0, None)
-    return Twin(front_end)
+    return _TWINS.get()(front_end)
 
 
 def source_of(error: HardwareError) -> FaultSource:

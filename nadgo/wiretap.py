@@ -3,20 +3,15 @@
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from nadgo_artefacts.files import digest_of
 from nadgo_artefacts.parameters import FEATURES
-from nadgo_host.audit.writer import AuditLog
-from nadgo_host.link import channel
+from nadgo_artefacts.progress import silently
 from nadgo_sim.evaluation.couples import Plant, View, Watched
 from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.rack.modelled import ModelledBlock
@@ -25,8 +20,8 @@ from nadgo_sim.twin import Twin
 from nadgo_sim.twin.abi import CHANGE, Order, Pins
 from nadgo_sim.twin.verilated import VerilatedBlock
 
-from . import folder, monitors
 from .job import run
+from .monitors import twins_from
 
 LATE_SEGMENT = 3
 """The planted pulse: this segment of the job starts one clock cycle late."""
@@ -35,7 +30,7 @@ LINK_TIMEOUT_S = 600
 """The twin loses no frame, but on a busy machine it is slow enough for the host to ask again."""
 
 _ONE_JOB = threading.Lock()
-"""Taps and plants act on the whole process, and a Dask worker may have several threads."""
+"""A Dask worker may have several threads, and one job's work would show in another's pauses."""
 
 
 def _sources() -> str:
@@ -52,8 +47,19 @@ class Wiretap:
     def __call__(
         self, circuit: QuantumCircuit, seed: int, shots: int, plant: Plant | None
     ) -> Watched:
-        with _ONE_JOB, tempfile.TemporaryDirectory() as name, _tapped() as taps, _planted(plant):
-            result = run(circuit, seed=seed, shots=shots, out=Path(name, "run"))
+        """A `plant` breaks the controller, the host or the folder. The observers are not told."""
+        taps: list[_Tap] = []
+
+        def tapped(front_end: FrontEnd) -> _Tap:
+            taps.append(_Tap(front_end, LATE_SEGMENT if plant == "pulse" else None))
+            return taps[-1]
+
+        progress = _dawdle if plant == "pause" else silently
+        with _ONE_JOB, tempfile.TemporaryDirectory() as name, twins_from(tapped):
+            result = run(circuit, seed=seed, shots=shots, out=Path(name, "run"), progress=progress)
+            if plant == "size":
+                with (result.folder / "result.json").open("a") as file:
+                    file.write(" ")
             files = {path.name: path.read_bytes() for path in sorted(result.folder.iterdir())}
         (tap,) = taps
         sizes = {name: len(data) for name, data in files.items()}
@@ -72,9 +78,10 @@ class Wiretap:
 class _Tap(Twin):
     """A twin that records its link, the host's silences on it, and its gate lines."""
 
-    def __init__(self, front_end: FrontEnd) -> None:
+    def __init__(self, front_end: FrontEnd, late_segment: int | None) -> None:
         super().__init__(front_end)
-        self.dispatches = 0
+        self.timeout = LINK_TIMEOUT_S
+        self._late_segment, self._dispatches = late_segment, 0
         self._down, self._up = bytearray(), bytearray()
         self._blocks: list[bytearray] = []
         self._pauses_s: list[float] = []
@@ -105,8 +112,10 @@ class _Tap(Twin):
             self._blocks[-1] += self._pins.changes.copy()
 
     def _answer(self, pins: Pins) -> Order:
-        self.dispatches += 1
-        return super()._answer(pins)
+        self._dispatches += 1
+        order = super()._answer(pins)
+        order.cycle += self._dispatches == self._late_segment
+        return order
 
     def gate_lines(self, first_shot: bytes) -> View:
         """Every edge of the job. The clock stops between blocks, so each has its own zero."""
@@ -130,42 +139,13 @@ class _Tap(Twin):
         return View(repr(self._pauses_s).encode(), features | {"all": sum(self._pauses_s)})
 
 
-@contextmanager
-def _tapped() -> Iterator[list[_Tap]]:
-    taps: list[_Tap] = []
-
-    def tap(front_end: FrontEnd) -> _Tap:
-        taps.append(_Tap(front_end))
-        return taps[-1]
-
-    with patch.object(monitors, "Twin", tap), patch.object(channel, "TIMEOUT_S", LINK_TIMEOUT_S):
-        yield taps
-
-
 def _trace(text: bytes) -> View:
     rows = np.array([row.split(b",") for row in text.split()[1:]], np.int64)
     sums = rows.reshape(-1, len(FEATURES)).sum(axis=0).tolist()
     return View(text, dict(zip(FEATURES, sums, strict=True)) | {"intervals": len(rows)})
 
 
-def _planted(plant: Plant | None) -> AbstractContextManager[object]:
-    """Breaks the controller, the host or the run's folder. The observers are not told."""
-    answer, intervals, result_json = _Tap._answer, AuditLog.intervals, folder.result_json
-
-    def late(twin: _Tap, pins: Pins) -> Order:
-        order = answer(twin, pins)
-        order.cycle += twin.dispatches == LATE_SEGMENT
-        return order
-
-    def slow(*arguments: Any) -> None:
+def _dawdle(stage: str, done: int, total: int | None) -> None:
+    """The planted pause: a progress callback that holds the host up after each burst."""
+    if stage == "Dispatching shots":
         time.sleep(PLANTED_PAUSE_S)
-        intervals(*arguments)
-
-    match plant:
-        case "pulse":
-            return patch.object(_Tap, "_answer", late)
-        case "pause":
-            return patch.object(AuditLog, "intervals", slow)
-        case "size":
-            return patch.object(folder, "result_json", lambda result: result_json(result) + " ")
-    return nullcontext()

@@ -47,6 +47,8 @@ def unchanged(data):
 class Cable:
     """A port whose bytes pass through `up`, to a twin, and `down`, a frame at a time."""
 
+    timeout = write_timeout = None
+
     def __init__(self, up=unchanged, down=unchanged):
         self.twin, self.up, self.down = Twin(controller()), up, down
         self.unread, self.writes, self.closed = bytearray(), [], False

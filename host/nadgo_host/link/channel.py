@@ -23,7 +23,10 @@ _PADDING_PER_BYTE = WRITE_CYCLES / 4 / (CLOCKS_MHZ[0] * 1e6) * BAUD / 10
 
 
 class Channel:
-    """One request at a time, sent again until it is answered. Failures are `LinkError`."""
+    """One request at a time, sent again until it is answered. Failures are `LinkError`.
+
+    A port that comes with a `timeout` keeps it, in place of `TIMEOUT_S`.
+    """
 
     def __init__(self, port: Port) -> None:
         self._port = port
@@ -35,8 +38,9 @@ class Channel:
         self._position: int | None = None
         self._records = bytearray()
         self._past_gap: int | None = None
+        self._timeout_s = port.timeout or TIMEOUT_S
         with _port_errors():
-            port.timeout, port.write_timeout = TIMEOUT_S, WRITE_TIMEOUT_S
+            port.timeout, port.write_timeout = self._timeout_s, WRITE_TIMEOUT_S
 
     def request(
         self, *accesses: Access, restart: bool = False, attempts: int = ATTEMPTS
@@ -103,7 +107,7 @@ class Channel:
             self._port.write(frame.encode() + bytes(padding))
 
     def _listen(self, satisfied: Callable[[], bool]) -> bool:
-        deadline = time.monotonic() + TIMEOUT_S
+        deadline = time.monotonic() + self._timeout_s
         with _port_errors():
             while not satisfied():
                 # Bytes that came while this process was not running are not late.
