@@ -8,14 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from nadgo_artefacts.errors import HardwareError, InputError
 from nadgo_artefacts.tables import Problem, Table, describe, load_table
 from nadgo_host.routing import Backend, RouterSettings
 
+from .extras import extra
+
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
+
+    from nadgo_host.targets.cluster import ClusterBackend
 
 _MOST_BACKENDS = 64
 
@@ -43,10 +47,23 @@ class _Qpu(_Entry):
     arguments: dict[str, Any] = Field(default_factory=dict)
 
 
+class _Qblox(_Entry):
+    kind: Literal["qblox"]
+    factory: str = Field(pattern=r"^[\w.]+:[\w.]+$")
+    arguments: dict[str, Any] = Field(default_factory=dict)
+    target: str = Field(pattern=r"^[\w.]+:[\w.]+$")
+    channels: str = Field(min_length=1)
+
+
+_Kinds = _Tile | _Simulator | _Qpu | _Qblox
+
+
 class Config(Table):
+    _folder: Path | None = PrivateAttr(default=None)
+    """Where the file is, which the paths in it start from."""
     version: Literal[1] = 1
     router: RouterSettings = RouterSettings()
-    backend: list[Annotated[_Tile | _Simulator | _Qpu, Field(discriminator="kind")]] = Field(
+    backend: list[Annotated[_Kinds, Field(discriminator="kind")]] = Field(
         default=[_Tile(name="tile-a", kind="tile"), _Tile(name="tile-b", kind="tile")],
         min_length=1,
         max_length=_MOST_BACKENDS,
@@ -101,6 +118,8 @@ class Config(Table):
         for entry in entries:
             if isinstance(entry, _Qpu):
                 ready[entry.name] = Qpu(_open_device(entry), entry.name)
+            elif isinstance(entry, _Qblox):
+                ready[entry.name] = _cluster(entry, self._folder or Path())
             elif isinstance(entry, _Tile):
                 queue = random_queue(entry.mean_queue, rng)
                 ready[entry.name] = TileBackend(Tile(entry.name), queue, noise=noise)
@@ -113,10 +132,16 @@ class Config(Table):
                 ready[entry.name] = Simulator(entry.name, entry.kind, like, queue)
         return tuple(ready[name] for name in names)
 
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        config = load_table(path, cls, _describe)
+        config._folder = path.absolute().parent
+        return config
+
 
 def load_config(path: str | os.PathLike[str] | None = None) -> Config:
     """The file's configuration, or two simulated tiles where there is no file."""
-    return Config() if path is None else load_table(Path(path), Config, _describe)
+    return Config() if path is None else Config.load(Path(path))
 
 
 def _describe(problem: Problem) -> str:
@@ -125,7 +150,7 @@ def _describe(problem: Problem) -> str:
         place = [f"backend {place[1] + 1}", *place[3:]]  # pydantic puts the kind third.
     match problem["type"]:
         case "union_tag_not_found" | "union_tag_invalid":
-            cause = "kind must be tile, qpu, mps, statevector or gpu"
+            cause = "kind must be tile, qpu, qblox, mps, statevector or gpu"
             if tag := problem["ctx"].get("tag"):
                 cause += f", not {tag!r}"
         case "list_type":
@@ -133,29 +158,58 @@ def _describe(problem: Problem) -> str:
         case "is_instance_of" | "dataclass_exact_type":
             cause = "must be a table, begun with [router]"
         case "string_pattern_mismatch":
-            forms = {"factory": "module:attribute", "name": "letters, digits, spaces, . _ and -"}
-            cause = f"must be written as {forms[place[-1]]}, not {problem['input']!r}"
+            form = (
+                "letters, digits, spaces, . _ and -" if place[-1] == "name" else "module:attribute"
+            )
+            cause = f"must be written as {form}, not {problem['input']!r}"
         case _:
             return describe(problem | {"loc": place})
     return ": ".join([*place, cause])
 
 
+def _made(name: str, factory: str, arguments: dict[str, Any]) -> Any:
+    """What a factory of the backend `name` returns, or the object itself if it is no function."""
+    try:
+        found = pkgutil.resolve_name(factory)
+    except Exception as error:  # Importing runs the user's module.
+        raise InputError(f"backend {name}: cannot import {factory}: {error}") from error
+    try:
+        return found(**arguments) if callable(found) or arguments else found
+    except (TypeError, ValueError) as error:
+        raise InputError(f"backend {name}: check its arguments: {error}") from error
+    except Exception as error:  # A provider's own errors: no connection, no such device.
+        raise HardwareError(f"backend {name}: {factory} failed: {error}") from error
+
+
 def _open_device(entry: _Qpu) -> "BackendV2":
     from qiskit.providers import BackendV2
 
-    try:
-        found = pkgutil.resolve_name(entry.factory)
-    except Exception as error:  # Importing runs the user's module.
-        raise InputError(f"backend {entry.name}: cannot import {entry.factory}: {error}") from error
-    try:
-        device = found(**entry.arguments) if callable(found) or entry.arguments else found
-    except (TypeError, ValueError) as error:
-        raise InputError(f"backend {entry.name}: check its arguments: {error}") from error
-    except Exception as error:  # A provider's own errors: no connection, no such device.
-        raise HardwareError(f"backend {entry.name}: {entry.factory} failed: {error}") from error
+    device = _made(entry.name, entry.factory, entry.arguments)
     if not isinstance(device, BackendV2):
-        raise InputError(
-            f"backend {entry.name}: {entry.factory} gave {type(device).__name__}, "
-            "not a Qiskit BackendV2"
-        )
+        raise _wrong_type(entry.name, entry.factory, device, "a Qiskit BackendV2")
     return device
+
+
+def _cluster(entry: _Qblox, folder: Path) -> "ClusterBackend":
+    """Not yet connected, so that programs can be compiled away from the lab."""
+    from qiskit.transpiler import Target
+
+    from nadgo_host.targets.channels import load_channels
+    from nadgo_host.targets.cluster import ClusterBackend
+
+    def connect() -> Any:
+        with extra("qblox"):
+            import qblox_instruments  # noqa: F401
+        cluster = _made(entry.name, entry.factory, entry.arguments)
+        if not hasattr(cluster, "get_connected_modules"):
+            raise _wrong_type(entry.name, entry.factory, cluster, "a Qblox Cluster")
+        return cluster
+
+    channels, target = load_channels(folder / entry.channels), _made(entry.name, entry.target, {})
+    if not isinstance(target, Target):
+        raise _wrong_type(entry.name, entry.target, target, "a Qiskit Target")
+    return ClusterBackend(entry.name, target, channels, connect)
+
+
+def _wrong_type(name: str, factory: str, made: object, wanted: str) -> InputError:
+    return InputError(f"backend {name}: {factory} gave {type(made).__name__}, not {wanted}")
