@@ -53,6 +53,6 @@ class BackgroundJob(BasePrimitiveJob[PrimitiveResult, JobStatus]):
         return vars(self) | {"_future": self.result()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._future = Future()
         self._future.set_result(state["_future"])
