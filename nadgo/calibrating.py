@@ -4,7 +4,7 @@ import hashlib
 import logging
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -101,14 +101,27 @@ def fit_trace(
 
 
 @contextmanager
-def connected(path: Path | None, progress: Progress) -> Iterator["Bench"]:
-    """The bench that a file describes, or the simulated one."""
+def connected(
+    path: Path | None,
+    progress: Progress,
+    tiles: "Tiles | None" = None,
+    workloads: Iterable[Workload] = (),
+) -> Iterator["Bench"]:
+    """The bench that a file describes, or the simulated one.
+
+    If `tiles` has a Qblox Cluster, it is made to play the cover of `workloads`.
+    """
     with extra("bench"):
         from nadgo_calibration.bench.bench import open_bench
         from nadgo_calibration.bench.file import load_bench
 
     file = load_bench(path or SIMULATED_BENCH)
-    with capture_monitors(file.monitor, progress) as monitors, open_bench(file, monitors) as bench:
+    cluster = tiles.cluster if tiles else None
+    templates = tiles.templates(workloads) if tiles and cluster else []
+    with (
+        capture_monitors(file.monitor, progress, cluster, templates) as monitors,
+        open_bench(file, monitors) as bench,
+    ):
         yield bench
 
 
@@ -134,7 +147,7 @@ def on_bench(
             folder = out.with_name(f"{out.name}.capture")
             wanted = setup | {"class": digest_of(workload)}
             journal = stack.enter_context(open_journal(folder, wanted, seed))
-            capture = Capture(workload, intervals, Streams(journal.seed))
+            capture = Capture(workload, intervals, Streams(journal.seed), tiles.jitter)
             captured.append((capture, journal, *bench.capture(capture, progress, journal)))
 
         ready = []

@@ -132,16 +132,16 @@ class Config(Table):
                 ready[entry.name] = Simulator(entry.name, entry.kind, like, queue)
         return tuple(ready[name] for name in names)
 
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        config = load_table(path, cls, _describe)
-        config._folder = path.absolute().parent
-        return config
+    def stored_at(self, path: Path) -> Self:
+        self._folder = path.absolute().parent
+        return self
 
 
 def load_config(path: str | os.PathLike[str] | None = None) -> Config:
     """The file's configuration, or two simulated tiles where there is no file."""
-    return Config() if path is None else Config.load(Path(path))
+    if path is None:
+        return Config()
+    return load_table(Path(path), Config, _describe).stored_at(Path(path))
 
 
 def _describe(problem: Problem) -> str:
@@ -158,9 +158,8 @@ def _describe(problem: Problem) -> str:
         case "is_instance_of" | "dataclass_exact_type":
             cause = "must be a table, begun with [router]"
         case "string_pattern_mismatch":
-            form = (
-                "letters, digits, spaces, . _ and -" if place[-1] == "name" else "module:attribute"
-            )
+            named = place[-1] == "name"
+            form = "letters, digits, spaces, . _ and -" if named else "module:attribute"
             cause = f"must be written as {form}, not {problem['input']!r}"
         case _:
             return describe(problem | {"loc": place})

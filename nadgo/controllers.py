@@ -7,10 +7,12 @@ from nadgo_artefacts.errors import InputError
 from nadgo_host.controller import Controller
 from nadgo_host.routing import Backend
 from nadgo_host.routing.unguarded import SelfRunning, Unguarded
+from nadgo_host.targets.cluster import ClusterBackend, ClusterController
 from nadgo_sim.execution import TileBackend
 from nadgo_sim.rack.controller import TileController
 from nadgo_sim.rack.rack import Rack
 
+from .monitors import SIMULATED, needs_a_board
 from .options import Options
 
 
@@ -20,15 +22,31 @@ def controllers_for(backends: Sequence[Backend], rack: Rack) -> dict[str, Contro
     def controller(backend: Backend) -> Controller[Any]:
         if isinstance(backend, TileBackend):
             return TileController(backend, rack)
+        if isinstance(backend, ClusterBackend):
+            return ClusterController(backend)
         assert isinstance(backend, SelfRunning)
         return Unguarded(backend)
 
     return {backend.name: controller(backend) for backend in backends}
 
 
+def cluster_among(backends: Sequence[Backend]) -> ClusterBackend | None:
+    """The Qblox Cluster that the board is cabled to, if there is one."""
+    strobed = [each for each in backends if isinstance(each, TileBackend | ClusterBackend)]
+    cluster = next((each for each in strobed if isinstance(each, ClusterBackend)), None)
+    if cluster and (other := next((each for each in strobed if each is not cluster), None)):
+        raise InputError(
+            f"backend {cluster.name} takes the monitor's strobe and gate lines, so {other.name} "
+            "cannot share the job. Give each a configuration file of its own."
+        )
+    return cluster
+
+
 def check_guards(backends: Sequence[Backend], options: Options) -> None:
     """Refuses options that count on a kill switch where a backend has none."""
-    unguarded = [backend.name for backend in backends if not isinstance(backend, TileBackend)]
+    if (cluster := cluster_among(backends)) and options.monitor in SIMULATED:
+        raise needs_a_board(cluster, options.monitor)
+    unguarded = [backend.name for backend in backends if isinstance(backend, SelfRunning)]
     if unguarded and options.require_enforcement:
         raise InputError(
             f"backend {unguarded[0]} runs by itself, so the kill switch cannot guard it. "

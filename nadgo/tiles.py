@@ -1,5 +1,6 @@
 """The tiles that a calibration is for."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +14,13 @@ from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
 
 from .config import load_config
+from .controllers import cluster_among
 from .extras import extra
 
 if TYPE_CHECKING:
     from nadgo_calibration.bench.experiments import Experimenter
+
+_REAL = ("qpu", "qblox")
 
 
 class Tiles:
@@ -25,16 +29,25 @@ class Tiles:
     def __init__(self, config: Path | None, *, characterise: bool) -> None:
         backends = load_config(config).backends(noise=True, rng=np.random.default_rng(0))
         self._backends = backends if config else backends[:1]
+        self.cluster = cluster_among(self._backends)
+        """The Qblox Cluster that plays the capture, if the file lists one."""
+        self.jitter = self.cluster.jitter if self.cluster else None
         self._characterise = characterise
         self._experimenters: dict[str, Experimenter] = {}
 
     def __str__(self) -> str:
-        named = (f"{each.name}{' (simulated)' * (each.kind != 'qpu')}" for each in self._backends)
+        named = (f"{b.name}{' (simulated)' * (b.kind not in _REAL)}" for b in self._backends)
         return ", ".join(named)[:800]
 
     def workload(self, public_class: PublicClass) -> Workload:
-        """What the controller plays for the first of them."""
-        return Template(public_class, self._backends[0].target).workload
+        """What the controller plays for the Cluster, or else for the first of them."""
+        return self._template(public_class).workload
+
+    def templates(self, workloads: Iterable[Workload]) -> list[Template]:
+        return [self._template(PublicClass.of(each)) for each in workloads]
+
+    def _template(self, public_class: PublicClass) -> Template:
+        return Template(public_class, (self.cluster or self._backends[0]).target)
 
     def measure(
         self, workload: Workload, streams: Streams, progress: Progress

@@ -12,7 +12,7 @@ from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.parameters import CODEWORDS, FEATURE_BINS, GAP, WINDOW, Samples
 from nadgo_artefacts.progress import Progress, silently
 from nadgo_artefacts.provenance import RELEASE, Provenance
-from nadgo_host.jitter import ParticleFilter
+from nadgo_host.jitter import JitterSettings, ParticleFilter
 from nadgo_host.monitor import Monitor
 from nadgo_host.pacing import Pacer, Played
 from nadgo_host.randomness import Streams
@@ -81,9 +81,10 @@ def _bursts(
     shots: int,
     levels: Iterable[int],
     rng: np.random.Generator,
+    settings: JitterSettings | None = None,
 ) -> Iterator[Played]:
     monitor.arm(survey_artefact())
-    pacer = Pacer(monitor, ParticleFilter(rng))
+    pacer = Pacer(monitor, ParticleFilter(rng, settings))
     for level in levels:
         for played in pacer.play(workload, shots, level=level % len(workload.pulses)):
             if cause := played.observation.verdicts.cause:
@@ -105,6 +106,8 @@ class Capture:
     workload: Workload
     intervals: int
     streams: Streams
+    jitter: JitterSettings | None = None
+    """For a controller that cannot take the default."""
 
     def part(self, number: int, monitors: Monitors, progress: Progress = silently) -> Recording:
         start, end = (self.intervals * each // PARTS for each in (number, number + 1))
@@ -114,7 +117,7 @@ class Capture:
         monitor = monitors(self.streams.observable(f"calibration controller {number}"))
         jitter = self.streams.observable(f"calibration jitter {number}")
         bursts, done = [], start
-        for played in _bursts(monitor, self.workload, shots, levels, jitter):
+        for played in _bursts(monitor, self.workload, shots, levels, jitter, self.jitter):
             bursts.append(_recorded(played, monitor.latency_ns()))
             done = min(done + len(played.burst), end)
             progress(f"Capturing {self.workload}", done, self.intervals)

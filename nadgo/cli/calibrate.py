@@ -167,7 +167,7 @@ def calibrate(
         else:
             if bench and not config:
                 say("With no --config, the class and the crosstalk are the simulated tile's.")
-            with calibrating.connected(bench, progress) as wired:
+            with calibrating.connected(bench, progress, tiles, filter(None, workloads)) as wired:
                 locked = calibrating.on_bench(
                     wired,
                     tiles,

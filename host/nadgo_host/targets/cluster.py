@@ -21,9 +21,6 @@ from .qblox import ACQUISITION, STROBE, Track, tracks
 if TYPE_CHECKING:
     from qiskit.transpiler import Target
 
-JITTER = JitterSettings(bound_ns=320)
-"""A sequencer misses a trigger that comes while it plays, which is for up to 5568 ns. With this
-bound, dispatches are at least 5660 ns apart, which leaves room for the trigger network's grid."""
 STOP_TIMEOUT_S = 10.0
 _POLL_S = 0.005
 
@@ -34,6 +31,9 @@ class ClusterBackend:
     kind = "qblox"
     ideal = False
     device = None
+    jitter = JitterSettings(bound_ns=320)
+    """A sequencer misses a trigger that comes while it plays, which is for up to 5568 ns. This
+    keeps dispatches 5660 ns apart or more, which leaves room for the trigger network's own grid."""
 
     def __init__(
         self, name: str, target: "Target", channels: Channels, connect: Callable[[], Any]

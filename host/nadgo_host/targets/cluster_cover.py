@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nadgo_artefacts.artefact import Artefact
+from nadgo_artefacts.errors import InputError
 
 from ..monitor import Burst, Monitor, Observation, in_turn
 from ..padding.brickwork import empty
@@ -66,6 +67,11 @@ class CoverMonitor:
     def _program(self, burst: Burst) -> tuple[Track, ...]:
         if burst.idle:
             return (strobe_track((), [Segment((), 0)], 0, self._backend.channels),)
+        if burst.pulses not in self._plays:
+            raise InputError(
+                f"the artefact was not calibrated for the pulse lengths of {self._backend.name}. "
+                "Make a new one."
+            )
         template, level = self._plays[burst.pulses]
         placement = template.placements[self._rng.integers(len(template.placements))]
         nothing = replace(empty(template.public_class.rungs[0]), public_class=template.public_class)

@@ -25,6 +25,7 @@ class Follower:
 
     def __init__(self, board: Monitor, *, compact: bool = False) -> None:
         self._board, self._compact, self._cycle = board, compact, LEAD_CYCLES
+        self._block: ModelledBlock | None = None
         self._jitter_ns = self._intervals = self._began_ns = self._ended_ns = 0
 
     @property
@@ -71,6 +72,8 @@ class Follower:
         self._board.close()
 
     def _follow(self, burst: Burst, observation: Observation) -> None:
+        if self._block is None:  # A real controller plays.
+            return
         if count := len(observation.samples):
             gaps_ns = observation.samples[:, GAP].astype(np.int64)
             if self._compact:
