@@ -15,6 +15,7 @@ from nadgo_artefacts.tables import Problem, Table, describe, load_table
 from nadgo_host.routing import Backend, RouterSettings
 
 from .extras import extra
+from .factories import importable
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -117,9 +118,11 @@ class Config(Table):
         ready: dict[str, Backend] = {}
         for entry in entries:
             if isinstance(entry, _Qpu):
-                ready[entry.name] = Qpu(_open_device(entry), entry.name)
+                with importable(self._folder):
+                    ready[entry.name] = Qpu(_open_device(entry), entry.name)
             elif isinstance(entry, _Qblox):
-                ready[entry.name] = _cluster(entry, self._folder or Path())
+                with importable(self._folder):
+                    ready[entry.name] = _cluster(entry, self._folder or Path())
             elif isinstance(entry, _Tile):
                 queue = random_queue(entry.mean_queue, rng)
                 ready[entry.name] = TileBackend(Tile(entry.name), queue, noise=noise)
@@ -199,7 +202,8 @@ def _cluster(entry: _Qblox, folder: Path) -> "ClusterBackend":
     def connect() -> Any:
         with extra("qblox"):
             import qblox_instruments  # noqa: F401
-        cluster = _made(entry.name, entry.factory, entry.arguments)
+        with importable(folder):
+            cluster = _made(entry.name, entry.factory, entry.arguments)
         if not hasattr(cluster, "get_connected_modules"):
             raise _wrong_type(entry.name, entry.factory, cluster, "a Qblox Cluster")
         return cluster

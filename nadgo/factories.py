@@ -19,6 +19,7 @@ def importable(folder: Path | None) -> Iterator[None]:
 
     Two folders may each hold a module of one name. Each is imported once and gets its own.
     """
+    folder = folder and folder.resolve()
     if folder is None or folder in (Path(each).resolve() for each in sys.path):
         yield
         return
