@@ -8,9 +8,10 @@ import numpy as np
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.errors import InputError
 
-from ..monitor import Burst, Monitor, Observation, in_turn
+from ..monitor import Burst, Monitor, Observation
 from ..padding.brickwork import empty
 from ..padding.template import Template
+from ..streaming import in_turn
 from .cluster import ClusterBackend, ClusterController
 from .job import Segment
 from .qblox import BINS, Track, strobe_track
