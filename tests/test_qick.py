@@ -227,6 +227,7 @@ def test_frequencies_envelopes_and_wiring_come_from_the_channels_file(tmp_path):
         ({"fifo_depth": 16}, "queue, which holds 16"),
         ({"f_core": 20.0}, "too few to queue"),
         ({"out_dport_dw": 2}, "3 marker pins"),
+        ({"pmem_size": math.inf}, "holds Infinity"),
         ({"f_time": None}, "does not describe a QICK bitstream"),
     ],
 )

@@ -53,12 +53,16 @@ def load_config(path: str | None) -> QickConfig:
             data = file.read(MAX_CONFIG_BYTES + 1)
         if len(data) > MAX_CONFIG_BYTES:
             raise ValueError(f"it is over {MAX_CONFIG_BYTES} bytes")
-        config = json.loads(data)
+        config = json.loads(data, parse_constant=_not_finite)
         if not isinstance(config, dict):
             raise ValueError("it is not a JSON object")
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"cannot read {path}: {error}. {remedy}") from error
     return QickConfig(config)
+
+
+def _not_finite(word: str) -> None:
+    raise ValueError(f"it holds {word} for a number")
 
 
 def require_processor(config: QickConfig) -> None:
