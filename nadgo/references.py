@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +11,10 @@ from nadgo_artefacts.artefact import Artefact, Workload
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.progress import Progress
 from nadgo_host.orchestration.plan import References
+from nadgo_host.padding.public_class import PublicClass
+from nadgo_host.padding.template import Template
 from nadgo_sim.references import reference, shipped
+from nadgo_sim.tile import Tile
 
 
 def references(paths: Sequence[Path], progress: Progress, *, simulated: bool) -> References:
@@ -25,13 +29,39 @@ def references(paths: Sequence[Path], progress: Progress, *, simulated: bool) ->
                 if artefact.workload == wanted:
                     return artefact
         other = given[0].workload
-        differs = other if str(other) != str(workload) else "another device"
+        differs = other if str(other) != str(workload) else "another device or other pulse lengths"
         raise InputError(
             f"{paths[0]} was calibrated for {differs}, and this job has {workload}. "
             f"Choose its class, or make its artefact with `{command_for(workload)}`."
         )
 
     return find
+
+
+def unjudged_references(paths: Sequence[Path], progress: Progress) -> References:
+    """The same for backends that run by themselves, whose artefact need only be of the job's class.
+
+    No monitor sees their pulses, whose division into segments changes with each recalibration. With
+    no artefact from the user they get the simulated tile's, which does not change.
+    """
+    exact = references(paths, progress, simulated=True)
+    given = [storage.load(path) for path in paths]
+
+    def find(workload: Workload, crosstalk_norm: float) -> Artefact:
+        public_class = PublicClass.of(workload)
+        if not given:
+            with suppress(InputError):  # The tile cannot hold the class.
+                workload = Template(public_class, Tile().target).workload
+        stated = (each.workload for each in given if each.workload)
+        alike = [each for each in stated if PublicClass.of(each) == public_class]
+        return exact(alike[0] if alike and workload not in alike else workload, crosstalk_norm)
+
+    return find
+
+
+def calibrated_workloads(paths: Sequence[Path]) -> list[Workload]:
+    """The workloads that the user's artefacts name."""
+    return [artefact.workload for artefact in map(storage.load, paths) if artefact.workload]
 
 
 def _shipped_or_refused(workload: Workload, crosstalk_norm: float) -> Artefact:

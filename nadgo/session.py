@@ -25,6 +25,7 @@ from nadgo_host.padding.conditionals import UniformTemplate
 from nadgo_host.padding.public_class import PublicClass
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import Backend, BackendError, Router
+from nadgo_host.routing.unguarded import SelfRunning
 from nadgo_host.schedule.pulses import PulseRow, pulses_csv
 from nadgo_sim.rack.rack import Loading, LocalRack, Rack
 from nadgo_sim.rack.recording import Recording
@@ -34,7 +35,7 @@ from .config import load_config
 from .controllers import check_guards, controllers_for
 from .monitors import SIMULATED, fault_message, open_monitor, source_of
 from .options import Options
-from .references import references
+from .references import calibrated_workloads, references, unjudged_references
 from .rehearsal import allowances
 from .result import Result
 from .waves import emitted_csv, waves_vcd
@@ -126,16 +127,20 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
     )
     check_guards(backends, options)
     found = references(options.artefacts, options.progress, simulated=options.monitor in SIMULATED)
-    compact = options.records == "compact"
+    compact, calibrated = options.records == "compact", calibrated_workloads(options.artefacts)
     plan = Plan(
         subcircuits,
         options.shots,
         backends,
         found,
         streams,
+        unjudged=unjudged_references(options.artefacts, options.progress),
         streamed=compact,
         template_of=lambda public_class, backend: UniformTemplate(
-            public_class, backend.target, design_every_shot=options.design_every_shot
+            public_class,
+            backend.target,
+            design_every_shot=options.design_every_shot,
+            calibrated=() if isinstance(backend, SelfRunning) else calibrated,
         ),
     )
     signer = Signer.load(options.key) if options.key else Signer.default()

@@ -235,7 +235,7 @@ def test_a_broken_coupler_is_avoided():
 @pytest.mark.parametrize(
     ("changes_ns", "message"),
     [
-        ({"reset": None}, "no 'reset'"),
+        ({"delay": None, "rz": None}, "no 'rz', 'delay'"),
         ({"cz": None}, "none of cz, ecr, cx"),
         ({"sx": 0}, "no duration for 'sx'"),
         ({"cz": 3000}, "dispatcher holds 1024"),

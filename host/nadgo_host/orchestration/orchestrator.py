@@ -3,7 +3,7 @@
 import logging
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
 
 from nadgo_artefacts.artefact import Artefact
@@ -16,12 +16,16 @@ from ..monitor import Monitor
 from ..pacing import Pacer, Played
 from ..randomness import Streams
 from ..routing import BackendError, Candidate, Router
+from ..routing.unguarded import Collect, Queueing
 from .feedback import Feedback
 from .pauses import Allowance, held
 from .plan import Block, Placed, Plan, Programs
 
 Witness = Callable[[Block, Placed, Played | None], None]
 """Callback that receives each burst after it is logged, and None for a block with no bursts."""
+
+MOST_QUEUED_BLOCKS = 64
+"""With this many blocks in providers' queues, the oldest is collected before another is sent."""
 
 _logger = logging.getLogger(__name__)
 
@@ -40,7 +44,9 @@ class Orchestrator:
     """Routes, plays and logs the blocks of a plan.
 
     With `allowances`, collecting a block is `held` to its time, so that the pause does not show
-    the circuit. Loading needs no hold, since it copies a program of a public size.
+    the circuit. Loading needs no hold, since it copies a program of a public size. A
+    backend with a queue is sent its blocks first, and they are collected afterwards. Sending is
+    held too, since it builds circuits.
     """
 
     def __init__(
@@ -59,19 +65,32 @@ class Orchestrator:
         self._outcomes = streams.secret("outcomes")
         self._armed: Artefact | None = None
         self._players: dict[str, Enforcement] = {}
+        self._queued = deque[tuple[Block, Placed, Collect]]()
 
     def run(self, plan: Plan, programs: Mapping[Placed, Programs]) -> Outcome:
         """Play each block once. The caller closes the log, and only then lets results leave."""
         counts = tuple(Counter[int]() for _ in plan.subcircuits)
         waiting = deque(plan.blocks())
-        while waiting:
-            block = waiting[0]
-            placed = self._route(block, programs)
-            if cause := self._play(block, placed, programs[placed]):
-                self._log.attest(cause)
-                return self._outcome(None, cause)
-            if self._collect(placed, programs[placed], counts[block.subcircuit]):
-                waiting.popleft()
+        with ExitStack() as queues:
+            for backend in plan.backends:
+                if isinstance(backend, Queueing):
+                    queues.enter_context(closing(backend))
+            while waiting or self._queued:
+                if not waiting or len(self._queued) >= MOST_QUEUED_BLOCKS:
+                    self._collect_oldest(counts, waiting)
+                    continue
+                block = waiting[0]
+                placed = self._route(block, programs)
+                if isinstance(placed.backend, Queueing):
+                    done = self._submit(block, placed, placed.backend)
+                elif cause := self._play(block, placed, programs[placed]):
+                    self._log.attest(cause)
+                    return self._outcome(None, cause)
+                else:
+                    collect = programs[placed].controller.collect
+                    done = self._collect(placed, collect, counts[block.subcircuit])
+                if done:
+                    waiting.popleft()
         self._monitor.close()
         return self._outcome(counts, Cause.NONE)
 
@@ -108,8 +127,7 @@ class Orchestrator:
         controller, guarded = programs.controller, programs.controller.enforcement != "none"
         if guarded:
             self._tune(placed.artefact)
-        seed = int(self._outcomes.integers(2**63))
-        controller.load(programs.levels[self._feedback.level], block.shots, seed)
+        controller.load(programs.levels[self._feedback.level], block.shots, self._seed())
         if guarded:
             return self._dispatch(block, placed)
         self._witness(block, placed, None)
@@ -140,17 +158,46 @@ class Orchestrator:
             self._witness(block, placed, played)
         return played.observation.verdicts.cause
 
-    def _collect(self, placed: Placed, programs: Programs, counts: Counter[int]) -> bool:
+    def _submit(self, block: Block, placed: Placed, backend: Queueing) -> bool:
+        """Put the block in its backend's queue. False if the backend failed and it must move."""
+        seed, level = self._seed(), self._feedback.level
+        try:
+            with self._held(placed):
+                collect = backend.submit(placed.instance, block.shots, seed, level)
+        except BackendError as error:
+            self._abandon(placed, error)
+            return False
+        self._queued.append((block, placed, collect))
+        return True
+
+    def _collect_oldest(self, counts: tuple[Counter[int], ...], waiting: deque[Block]) -> None:
+        """Wait for the block that was queued first. If it was lost, it waits to be routed again."""
+        block, placed, collect = self._queued.popleft()
+        if self._collect(placed, collect, counts[block.subcircuit]):
+            self._witness(block, placed, None)
+        else:
+            waiting.append(block)
+
+    def _collect(self, placed: Placed, collect: Collect, counts: Counter[int]) -> bool:
         """Add the block's outcomes to `counts`. False if its backend failed and it must move."""
         try:
-            with held(self._allowances[placed]) if self._allowances else nullcontext():
-                counts.update(placed.instance.own(programs.controller.collect()))
+            with self._held(placed):
+                counts.update(placed.instance.own(collect()))
         except BackendError as error:
-            self._log.fault("backend", placed.backend.name)
-            self._router.exclude(placed.backend.name)
-            _logger.warning("%s", error)
+            self._abandon(placed, error)
             return False
         return True
+
+    def _abandon(self, placed: Placed, error: BackendError) -> None:
+        self._log.fault("backend", placed.backend.name)
+        self._router.exclude(placed.backend.name)
+        _logger.warning("%s", error)
+
+    def _held(self, placed: Placed) -> AbstractContextManager[None]:
+        return held(self._allowances[placed]) if self._allowances else nullcontext()
+
+    def _seed(self) -> int:
+        return int(self._outcomes.integers(2**63))
 
     def _outcome(self, counts: tuple[Counter[int], ...] | None, cause: Cause) -> Outcome:
         return Outcome(counts, cause, weakest(self._players.values()), tuple(self._players))

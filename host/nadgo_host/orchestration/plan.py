@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from nadgo_artefacts.artefact import Artefact, Workload
+from nadgo_artefacts.errors import InputError
 
 from ..controller import Controller
 from ..padding.brickwork import Brickwork
@@ -15,6 +16,7 @@ from ..padding.public_class import PublicClass
 from ..padding.template import Template
 from ..randomness import Streams
 from ..routing import Backend
+from ..routing.unguarded import SelfRunning
 from ..schedule.segments import TooLongError
 
 RANDOMISATIONS = 8
@@ -61,7 +63,8 @@ class Programs:
 class Plan:
     """Each of `subcircuits` for `shots` shots. An uncut circuit is its own one sub-circuit.
 
-    If `streamed`, the shots are divided into fewer and longer blocks.
+    If `streamed`, the shots are divided into fewer and longer blocks. `unjudged` finds the artefact
+    for a workload that only backends which run by themselves play, so that no monitor judges it.
     """
 
     def __init__(
@@ -72,6 +75,7 @@ class Plan:
         references: References,
         streams: Streams,
         *,
+        unjudged: References | None = None,
         block_shots: int | None = None,
         streamed: bool = False,
         template_of: Callable[[PublicClass, Backend], Template] = lambda c, b: Template(
@@ -80,11 +84,12 @@ class Plan:
     ) -> None:
         on_each_backend = cache(lambda each: [template_of(each, b) for b in backends])
         subcircuits = _within_limits(subcircuits, on_each_backend)
-        self.subcircuits, self.shots = subcircuits, shots
+        self.subcircuits, self.shots, self.backends = subcircuits, shots, backends
         classes = dict.fromkeys(brickwork.public_class for brickwork in subcircuits)
         templates = {each: on_each_backend(each) for each in classes}
+        judged = {workload for each in classes for workload in _judged(backends, templates[each])}
         artefacts = {
-            workload: references(workload, norm)
+            workload: (references if workload in judged else unjudged or references)(workload, norm)
             for each in classes
             for workload, norm in crosstalk_by_workload(backends, templates[each]).items()
         }
@@ -142,6 +147,19 @@ class Plan:
                     shots=(self.shots + each) // self._blocks,
                     options=randomisations[each % len(randomisations)],
                 )
+
+
+def _judged(backends: Sequence[Backend], templates: Sequence[Template]) -> Iterator[Workload]:
+    """The workloads that a controller plays under the monitor."""
+    for backend, template in zip(backends, templates, strict=True):
+        if isinstance(backend, SelfRunning):
+            continue
+        if not template.has_reset:
+            raise InputError(
+                f"backend {backend.name} has no 'reset', which a controller needs between shots. "
+                "Give its target one."
+            )
+        yield template.workload
 
 
 def _within_limits(

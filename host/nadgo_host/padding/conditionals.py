@@ -4,10 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 
 import numpy as np
-from qiskit import QuantumCircuit
 
-from ..schedule.circuit import to_circuit
-from ..schedule.openpulse import to_openpulse
 from ..schedule.placement import Placement
 from ..schedule.program import Program
 from ..schedule.steps import Branch, Condition, Step
@@ -36,16 +33,8 @@ class UniformTemplate(Template):
 class UniformInstance(Instance):
     """An instance that is written out with every conditional that its class could need."""
 
-    def isa_circuit(
-        self, jitter_ns: Sequence[float] | None = None, level: int = 0, *, design: bool = False
-    ) -> QuantumCircuit:
-        program = with_every_conditional(self.shot(jitter_ns, level))
-        if design and (prelude := self.prelude(level)):
-            program = prelude.then(program)
-        return to_circuit(program, self.placement.qubits, self.device_qubits)
-
-    def openpulse(self, jitter_ns: Sequence[float] | None = None, level: int = 0) -> str:
-        return to_openpulse(with_every_conditional(self.shot(jitter_ns, level)))
+    def written(self, jitter_ns: Sequence[float] | None = None, level: int = 0) -> Program:
+        return with_every_conditional(self.shot(jitter_ns, level))
 
 
 def with_every_conditional(program: Program) -> Program:

@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit
 
 from ..schedule.circuit import to_circuit
 from ..schedule.openpulse import to_openpulse
+from ..schedule.pieces import split_at_resets
 from ..schedule.placement import Placement
 from ..schedule.program import Program
 from ..schedule.segments import Schedule
@@ -37,6 +38,8 @@ class Instance:
     rung: int = 0
     """Its place among the class's rungs."""
     prelude_frames: Frames | None = None
+    has_reset: bool = True
+    """Whether the device can reset its qubits within a circuit."""
 
     @property
     def first_bit(self) -> int:
@@ -93,14 +96,38 @@ class Instance:
         self, jitter_ns: Sequence[float] | None = None, level: int = 0, *, design: bool = False
     ) -> QuantumCircuit:
         """The whole shot on physical qubits, after the prelude if `design`. It runs as it is."""
-        program = self.shot(jitter_ns, level)
-        if design and (prelude := self.prelude(level)):
-            program = prelude.then(program)
+        program = self._written_after_prelude(jitter_ns, level, design=design)
         return to_circuit(program, self.placement.qubits, self.device_qubits)
+
+    def isa_circuits(self, level: int = 0, *, design: bool = False) -> list[QuantumCircuit]:
+        """What a QPU is sent for one shot: `isa_circuit`, in pieces if the device has no reset."""
+        program = self._written_after_prelude(None, level, design=design)
+        pieces = [program] if self.has_reset else split_at_resets(program)
+        return [to_circuit(each, self.placement.qubits, self.device_qubits) for each in pieces]
+
+    def raw_counts(self, counts: Sequence[Mapping[int, int]]) -> Mapping[int, int]:
+        """Counts of the raw register, from those of each of `isa_circuits`.
+
+        Where the rungs were separate circuits, the bits of all but the circuit's own are 0.
+        """
+        if self.has_reset:
+            return counts[0]
+        own = counts[self.rung - len(self.public_class.rungs)]
+        return {raw << self.first_bit: times for raw, times in own.items()}
 
     def openpulse(self, jitter_ns: Sequence[float] | None = None, level: int = 0) -> str:
         """The whole shot as OpenQASM 3 with OpenPulse: the text of schedule.qasm."""
-        return to_openpulse(self.shot(jitter_ns, level))
+        return to_openpulse(self.written(jitter_ns, level))
+
+    def written(self, jitter_ns: Sequence[float] | None = None, level: int = 0) -> Program:
+        """The shot as it is written out for others to read."""
+        return self.shot(jitter_ns, level)
+
+    def _written_after_prelude(
+        self, jitter_ns: Sequence[float] | None, level: int, *, design: bool
+    ) -> Program:
+        program = self.written(jitter_ns, level)
+        return prelude.then(program) if design and (prelude := self.prelude(level)) else program
 
     def shot_frames(self, level: int = 0) -> Frames:
         """One row for each step of the whole shot."""

@@ -1,8 +1,10 @@
 """The pulses of a public class on a device, fixed before any circuit is seen."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 from qiskit.transpiler import Target
@@ -14,6 +16,8 @@ from ..schedule.first_release import first_release_schedules
 from ..schedule.ladder import ladder_schedules
 from ..schedule.placement import Placement, find_placements
 from ..schedule.pulses import PulseRow, pulse_rows
+from ..schedule.retiming import other_timings
+from ..schedule.segments import Schedule
 from ..schedule.steps import Frames
 from ..schedule.timing import Timing
 from .brickwork import Brickwork, empty
@@ -24,36 +28,64 @@ from .public_class import ENTANGLERS_PER_BRICK, PublicClass
 
 MOST_SCRAMBLED_QUBITS = 8
 """On a wider path the other rungs entangle nothing, so that a simulated tile can play them."""
+RETIMING_STEPS = 1_000_000
+"""The search for an artefact's timing gives up once it has scheduled this many steps."""
+
+Batches = tuple[tuple[int, ...], ...]
 
 
 class Template:
     """Everything here but `instance` is public: it depends on the class and the device alone.
 
     With `design_every_shot`, the design block plays ahead of each shot and not only of each block.
+    `calibrated` are the workloads that there are artefacts for. If the device's best paths give
+    none of them, the template takes paths and pulse windows that do, where it finds any.
     """
 
     def __init__(
-        self, public_class: PublicClass, target: Target, *, design_every_shot: bool = False
+        self,
+        public_class: PublicClass,
+        target: Target,
+        *,
+        design_every_shot: bool = False,
+        calibrated: Collection[Workload] = (),
     ) -> None:
-        qubits, steps = public_class.qubits, public_class.steps
-        self.public_class = public_class
-        self.placements = find_placements(target, qubits, steps)
+        self.public_class, self._design_every_shot = public_class, design_every_shot
+        self.placements = find_placements(target, public_class.qubits, public_class.steps)
         self.timing = Timing.worst_case(target, self.placements)
+        self.schedules = self._schedules(self.timing)
+        wanted = {each.pulses for each in calibrated if PublicClass.of(each) == public_class}
+        if wanted and _batches(self.schedules) not in wanted:
+            self._retime(target, wanted)
+        self._device_qubits = target.num_qubits
+        self._has_conditionals = "if_else" in target
+        self.has_reset = "reset" in target
+
+    def _schedules(self, timing: Timing) -> tuple[Schedule, ...]:
+        public_class, qubits = self.public_class, self.public_class.qubits
         layers = design_layers(qubits)
         if public_class.form == "first-release":
             block = partial(design_steps, qubits)
-            self.schedules = first_release_schedules(self.timing, qubits, block, layers, steps)
-        else:
-            self.schedules = ladder_schedules(
-                self.timing,
-                qubits,
-                [rung.steps for rung in public_class.rungs],
-                endless_design(qubits),
-                ENTANGLERS_PER_BRICK * layers,
-                every_shot=design_every_shot,
-            )
-        self._device_qubits = target.num_qubits
-        self._has_conditionals = "if_else" in target
+            return first_release_schedules(timing, qubits, block, layers, public_class.steps)
+        return ladder_schedules(
+            timing,
+            qubits,
+            [rung.steps for rung in public_class.rungs],
+            endless_design(qubits),
+            ENTANGLERS_PER_BRICK * layers,
+            every_shot=self._design_every_shot,
+        )
+
+    def _retime(self, target: Target, wanted: Collection[Batches]) -> None:
+        """Move to the nearest timing that plays one of `wanted` and that some path fits."""
+        qubits, steps = self.public_class.qubits, self.public_class.steps
+        tries = RETIMING_STEPS // len(self.schedules[0].steps)
+        for timing in islice(other_timings(target, self.timing), tries):
+            with suppress(InputError):  # The shot is too long, or no path is fast enough.
+                if _batches(schedules := self._schedules(timing)) in wanted:
+                    self.placements = find_placements(target, qubits, steps, timing.holds)
+                    self.timing, self.schedules = timing, schedules
+                    return
 
     @cached_property
     def workload(self) -> Workload:
@@ -62,7 +94,7 @@ class Template:
             qubits=self.public_class.qubits,
             depth_class=self.public_class.depth_class,
             rounds=self.public_class.rounds,
-            pulses=tuple(tuple(s.pulses for s in level.segments) for level in self.schedules),
+            pulses=_batches(self.schedules),
             form=self.public_class.form,
         )
 
@@ -108,6 +140,7 @@ class Template:
             branches,
             rung,
             prelude_frames,
+            self.has_reset,
         )
 
     def _cover_frames(self, placement: Placement, rng: np.random.Generator) -> Frames:
@@ -127,3 +160,7 @@ class Template:
     def _check(self, placement: Placement) -> None:
         if placement not in self.placements:
             raise ValueError(f"the path {placement.qubits} is not one of this template's")
+
+
+def _batches(schedules: Sequence[Schedule]) -> Batches:
+    return tuple(tuple(segment.pulses for segment in level.segments) for level in schedules)

@@ -1,6 +1,6 @@
 """A backend that runs by itself, in the place of a controller."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
@@ -8,6 +8,9 @@ from ..controller import Enforcement
 
 if TYPE_CHECKING:
     from ..padding.instance import Instance
+
+Collect = Callable[[], Mapping[int, int]]
+"""Waits for a block's counts of the raw register. Raises `BackendError` if the block is lost."""
 
 
 @runtime_checkable
@@ -18,6 +21,17 @@ class SelfRunning(Protocol):
         self, instance: "Instance", shots: int, seed: int, level: int = 0
     ) -> Mapping[int, int]:
         """Exactly `shots` outcomes of the raw register, or `BackendError`."""
+
+
+@runtime_checkable
+class Queueing(Protocol):
+    """A backend with a queue, which can be given every block before any has run."""
+
+    def submit(self, instance: "Instance", shots: int, seed: int, level: int = 0) -> Collect:
+        """Queue a block without waiting for it. Raises `BackendError` if it is refused."""
+
+    def close(self) -> None:
+        """Withdraw the blocks that were not collected."""
 
 
 class Unguarded:

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, permutations
 from statistics import median
@@ -49,6 +49,7 @@ class Site:
     sx: Pulse
     measure: Pulse
     reset: Pulse
+    """On a device with no reset it is never played, and marks where a new circuit begins."""
     idle_loss_per_ns: float
 
 
@@ -91,10 +92,28 @@ class Placement:
         return Placement(self.qubits, tuple(sites.values()), tuple(entanglers))
 
 
-def find_placements(target: Target, qubits: int, steps: Sequence[Step]) -> tuple[Placement, ...]:
-    """The few paths on which the steps lose least, the best first."""
+Fits = Callable[[Pulse], bool]
+
+
+def lacking(target: Target) -> list[str]:
+    """The operations that padding needs and the device does not have."""
+    return [name for name in ("rz", "sx", "measure", "delay") if name not in target]
+
+
+def durations_ns(target: Target) -> dict[str, set[float]]:
+    """The lengths of the device's working pulses, by kind."""
     sites = _sites(target)
-    links = _links(target, sites)
+    kinds = ("sx", "measure", "reset")
+    found = {kind: {getattr(site, kind).duration_ns for site in sites.values()} for kind in kinds}
+    return found | {"entangler": {link.duration_ns for link in _links(target, sites).values()}}
+
+
+def find_placements(
+    target: Target, qubits: int, steps: Sequence[Step], fits: Fits = lambda _: True
+) -> tuple[Placement, ...]:
+    """The few paths on which the steps lose least, the best first. Their every pulse `fits`."""
+    sites = {q: s for q, s in _sites(target).items() if all(map(fits, (s.sx, s.measure, s.reset)))}
+    links = {pair: link for pair, link in _links(target, sites).items() if fits(link)}
     # The schedule depends on the paths, so its idle time is estimated here.
     idle_ns = len(steps) * median([link.duration_ns for link in links.values()] or [0]) / 2
     site_loss = {
@@ -144,15 +163,16 @@ def _search(
 
 
 def _sites(target: Target) -> dict[int, Site]:
-    for name in ("rz", "sx", "measure", "reset", "delay"):
-        if name not in target:
-            raise InputError(
-                f"The device has no '{name}'; padding needs rz, sx, measure, reset, delay and one "
-                f"of {', '.join(ENTANGLERS)}."
-            )
+    if missing := lacking(target):
+        raise InputError(
+            f"The device has no {', '.join(map(repr, missing))}; padding needs rz, sx, measure, "
+            f"delay and one of {', '.join(ENTANGLERS)}, with their durations."
+        )
     sites = {}
     for qubit in range(target.num_qubits or 0):
         sx, measure, reset = (_pulse(target, name, (qubit,)) for name in ("sx", "measure", "reset"))
+        if measure and "reset" not in target:
+            reset = replace(measure, name="reset", error=0.0)
         if sx and measure and reset:
             sites[qubit] = Site(sx, measure, reset, idle_loss_per_ns(target, qubit))
     return sites
@@ -173,13 +193,15 @@ def _links(target: Target, sites: dict[int, Site]) -> dict[tuple[int, int], Puls
 
 
 def _pulse(target: Target, name: str, qubits: tuple[int, ...]) -> Pulse | None:
-    """The calibrated operation, or None where the device lacks it or reports it broken."""
+    """The calibrated operation, or None where the device lacks it or has it out of order."""
     if not target.instruction_supported(name, qubits):
         return None
     properties = target[name].get(qubits) or target[name].get(None)
     if properties is not None and (properties.error or 0) >= BROKEN_ERROR:
         return None
     if properties is None or not properties.duration:
+        if any(each and each.duration for each in target[name].values()):
+            return None  # The last calibration left this one out.
         raise InputError(
             f"The device gives no duration for '{name}' on qubits {list(qubits)}; a pulse schedule "
             "needs a Target with durations."

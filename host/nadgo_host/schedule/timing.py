@@ -37,7 +37,7 @@ class Timing:
         grain = math.lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
 
         def window(durations_ns: Iterable[float]) -> int:
-            return grain * math.ceil(max(durations_ns, default=0) / tick_ns / grain - _ROUNDING)
+            return _window(max(durations_ns, default=0), tick_ns, grain)
 
         sites = [site for placement in placements for site in placement.sites]
         return cls(
@@ -50,6 +50,15 @@ class Timing:
             reset=window(site.reset.duration_ns for site in sites),
             feed_forward=window([FEED_FORWARD_NS]),
         )
+
+    def window(self, duration_ns: float) -> int:
+        """The shortest window that holds a pulse of this length."""
+        return _window(duration_ns, self.tick_ns, self.grain)
+
+    def holds(self, pulse: Pulse) -> bool:
+        """Whether the pulse fits the window of its kind."""
+        windows = {"sx": self.sx, "measure": self.measure, "reset": self.reset}
+        return self.window(pulse.duration_ns) <= windows.get(pulse.name, self.entangler)
 
     @property
     def slot(self) -> int:
@@ -75,3 +84,7 @@ class Timing:
     def floor(self, time_ns: float) -> int:
         """The last tick, at or before a time, on which a pulse may start."""
         return self.grain * math.floor(time_ns / self.tick_ns / self.grain + _ROUNDING)
+
+
+def _window(duration_ns: float, tick_ns: float, grain: int) -> int:
+    return grain * math.ceil(duration_ns / tick_ns / grain - _ROUNDING)
