@@ -11,6 +11,7 @@ from nadgo_host.audit.journal import make_private_if_empty
 from nadgo_host.circuits import load_circuit
 from nadgo_host.orchestration.plan import Plan
 from nadgo_host.padding.conditionals import UniformTemplate
+from nadgo_host.padding.decoder import Decoder
 from nadgo_host.padding.narrowing import narrowed
 from nadgo_host.padding.public_class import MAX_QUBITS
 from nadgo_host.randomness import Streams
@@ -37,6 +38,9 @@ class Compiled:
     qubits: int
     depth_class: int
     shots: int
+    readouts: tuple[tuple[str, int] | None, ...]
+    """For each classical bit, the channel that reads it and which of that channel's readouts in a
+    shot it is, from 0. None for a bit that is never measured. This is as secret as the circuit."""
 
     def as_json(self) -> dict[str, object]:
         """What `nadgo compile --json` prints."""
@@ -81,11 +85,21 @@ def compile(
         template_of=lambda public_class, each: UniformTemplate(public_class, each.target),
     )
     instance = next(plan.blocks()).options[backend.name].instance
+    job = Job(instance, options.shots)
     with extra(target):
-        texts = write_programs(Job(instance, options.shots), wiring)
+        texts = write_programs(job, wiring)
     files = _write(new_folder(Path("programs")) if out is None else Path(out), texts)
-    public = instance.public_class
-    return Compiled(files, target, public.qubits, public.depth_class, options.shots)
+    public, readouts = instance.public_class, _readouts(job, plan.subcircuits[0].decoder)
+    return Compiled(files, target, public.qubits, public.depth_class, options.shots, readouts)
+
+
+def _readouts(job: Job, decoder: Decoder) -> tuple[tuple[str, int] | None, ...]:
+    places = {}
+    for line in job.lines:
+        bits = [p.bit for segment in job.shot for p in segment.on(line.name) if p.bit is not None]
+        places |= {bit - job.instance.first_bit: (line.name, k) for k, bit in enumerate(bits)}
+    sources = map(decoder.sources.get, range(decoder.clbits))
+    return tuple(None if source is None else places[source] for source in sources)
 
 
 def _write(folder: Path, texts: dict[str, str]) -> tuple[Path, ...]:

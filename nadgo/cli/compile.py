@@ -48,3 +48,6 @@ def compile(circuit: Path, as_json: bool, **keywords: Any) -> None:
         emit(compiled.as_json())
     else:
         click.echo("\n".join(map(str, compiled.files)))
+        for bit, place in enumerate(compiled.readouts):
+            if place:
+                click.echo(f"Bit {bit} is readout {place[1]} of each shot on {place[0]}.")
