@@ -32,7 +32,7 @@ from nadgo_sim.rack.recording import Recording
 
 from . import folder as files
 from .config import load_config
-from .controllers import check_guards, controllers_for
+from .controllers import check_guards, cluster_among, controllers_for
 from .monitors import SIMULATED, fault_message, open_monitor, source_of
 from .options import Options
 from .references import calibrated_workloads, references, unjudged_references
@@ -126,6 +126,8 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
         noise=options.noise, rng=streams.observable("queues"), devices=options.backends
     )
     check_guards(backends, options)
+    cluster = cluster_among(backends)
+    jitter = cluster.jitter if cluster else None
     found = references(options.artefacts, options.progress, simulated=options.monitor in SIMULATED)
     compact, calibrated = options.records == "compact", calibrated_workloads(options.artefacts)
     plan = Plan(
@@ -150,7 +152,13 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
     compiled = plan.compile(controllers_for(backends, LocalRack(_uncabled, has_rtl=False)))
 
     with open_monitor(
-        options.monitor, options.attack, artefact, streams, options.progress, compact=compact
+        options.monitor,
+        options.attack,
+        artefact,
+        streams,
+        options.progress,
+        compact=compact,
+        cluster=cluster,
     ) as rig:
         monitor, rack = rig.monitor, rig.rack
         programs = _cabled(compiled, backends, rack)
@@ -163,7 +171,7 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
                     witness = _Witness(folder, plan.shots * len(subcircuits), options.progress)
                     log.bind("trace.csv")
                     orchestrator = Orchestrator(
-                        monitor, Router(config.router), log, streams, witness, allowed
+                        monitor, Router(config.router), log, streams, witness, allowed, jitter
                     )
                     outcome = orchestrator.run(plan, programs)
             except HardwareError as error:

@@ -11,7 +11,7 @@ from nadgo_artefacts.verdicts import Cause
 
 from ..audit.writer import AuditLog
 from ..controller import Enforcement, weakest
-from ..jitter import ParticleFilter
+from ..jitter import JitterSettings, ParticleFilter
 from ..monitor import Monitor
 from ..pacing import Pacer, Played
 from ..randomness import Streams
@@ -57,10 +57,12 @@ class Orchestrator:
         streams: Streams,
         witness: Witness,
         allowances: Mapping[Placed, Allowance] | None = None,
+        jitter: JitterSettings | None = None,
     ) -> None:
         self._allowances = allowances
         self._monitor, self._router, self._log, self._witness = monitor, router, log, witness
-        self._pacer = Pacer(monitor, ParticleFilter(streams.observable("jitter")), self._arm)
+        particles = ParticleFilter(streams.observable("jitter"), jitter)
+        self._pacer = Pacer(monitor, particles, self._arm)
         self._feedback = Feedback()
         self._outcomes = streams.secret("outcomes")
         self._armed: Artefact | None = None
