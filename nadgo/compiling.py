@@ -85,6 +85,11 @@ def compile(
         template_of=lambda public_class, each: UniformTemplate(public_class, each.target),
     )
     instance = next(plan.blocks()).options[backend.name].instance
+    if not instance.has_reset:
+        raise InputError(
+            f"backend {backend.name} has no 'reset', which a controller needs between shots. "
+            "Give its target one."
+        )
     job = Job(instance, options.shots)
     with extra(target):
         texts = write_programs(job, wiring)
