@@ -3,6 +3,7 @@
 import ast
 import runpy
 import sys
+import time
 from copy import copy
 from functools import cache
 from pathlib import Path
@@ -144,6 +145,20 @@ def test_a_long_job_keeps_a_bounded_number_of_blocks_queued(run, service, monkey
     monkeypatch.setattr(orchestrator, "MOST_QUEUED_BLOCKS", 2)
     run(ghz(2), fake("FakeManilaV2"), shots=384, depth_class=2)
     assert service.calls == ["run"] * 4 + ["result"] * 2 + ["run"] * 2 + ["result"] * 4 + ["close"]
+
+
+def test_a_fake_device_simulates_one_job_at_a_time(run, service, monkeypatch):
+    simulate, events = local_service.run_quantum_program, []
+
+    def slowly(**keywords):
+        events.append("begin")
+        time.sleep(0.2)
+        events.append("end")
+        return simulate(**keywords)
+
+    monkeypatch.setattr(local_service, "run_quantum_program", slowly)
+    run(ghz(2), fake("FakeManilaV2"), depth_class=2)
+    assert events == ["begin", "end"] * 2
 
 
 def test_the_backends_own_rep_delay_is_used_if_the_device_allows_it(run, service):

@@ -1,5 +1,6 @@
 """How circuits reach a Qiskit backend: through its own `run`, or through IBM's service."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -72,6 +73,7 @@ class _Ibm:
     def __init__(self, device: BackendV2, name: str) -> None:
         self._device, self._rep_delay_s = device, _rep_delay_s(device, name)
         self._batch: Any = None
+        self._latest: Any = None
 
     def submit(self, circuits: Sequence[QuantumCircuit], shots: int, seed: int) -> Job:
         from qiskit_ibm_runtime import Batch, IBMBackend, SamplerV2
@@ -81,8 +83,11 @@ class _Ibm:
             options["execution"] = {"rep_delay": self._rep_delay_s}
         if not isinstance(self._device, IBMBackend):
             options["simulator"] = {"seed_simulator": seed}
+            # Local mode has no queue. Run all at once, its jobs would each hold a noise model.
+            while self._latest and not self._latest.in_final_state():
+                time.sleep(0.005)
         self._batch = self._batch or Batch(self._device)
-        job = SamplerV2(self._batch, options).run(circuits, shots=shots)
+        job = self._latest = SamplerV2(self._batch, options).run(circuits, shots=shots)
         return Job(lambda: [each.join_data().get_int_counts() for each in job.result()], job.cancel)
 
     def close(self) -> None:
