@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import stat
 from pathlib import Path
 
@@ -90,7 +91,7 @@ def conditional():
 @pytest.mark.parametrize(
     ("circuit", "keywords", "reason"),
     [
-        (conditional(), {}, "measures in mid-circuit.*constant time"),
+        (conditional(), {}, "mid-circuit readouts.*constant time"),
         (measured(1), {"depth_ceiling": 256}, "instructions, and its sequencer holds 16,384"),
         (measured(1), {"shots": 30_000}, "150,000 outcomes.*at most 26,214 shots"),
         (measured(1), {"target": "opx"}, "one of qblox, qick, openpulse, not 'opx'"),
@@ -102,6 +103,21 @@ def test_what_cannot_be_played_is_refused_and_nothing_is_written(
     with pytest.raises(InputError, match=reason):
         compiling.compile(circuit, out=tmp_path / "out", **{"target": "qblox"} | keywords)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "reason"),
+    [
+        ("24e-9", "20e-9", "last 24 ns or more"),
+        ("dt=4e-9", "dt=5e-9", "grid of 4 ns"),
+        ("1560e-9", "6000e-9", "a segment holds 5500"),
+    ],
+)
+def test_a_device_that_a_cluster_cannot_play_is_refused(tmp_path, old, new, reason):
+    lab = shutil.copytree(LAB, tmp_path / "lab", ignore=shutil.ignore_patterns("__pycache__"))
+    (lab / "qblox_lab.py").write_text((LAB / "qblox_lab.py").read_text().replace(old, new))
+    with pytest.raises(InputError, match=reason):
+        texts(DEMO, tmp_path / "out", config=lab / "config.toml", depth_class=8)
 
 
 def test_programs_are_never_mixed_with_earlier_files(tmp_path):

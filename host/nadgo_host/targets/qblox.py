@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from nadgo_artefacts.errors import InputError
-from nadgo_artefacts.parameters import SEGMENT_NS
 
 from .channels import ACQUIRE_DELAY_NS, Channel, Channels, QbloxWiring
 from .job import GATE_GAP_NS, OPENING_NS, Job, Line, Pulse, Segment
+from .limits import require_fixed_phases
 from .target import refusal
 
 STROBE = "strobe"
@@ -24,9 +24,10 @@ WAVEFORM_SAMPLES = 16_384
 BINS = 131_072
 MOST_FREQUENCY_HZ = 500e6
 STEPS_PER_TURN, STEPS_PER_HZ = 10**9, 4
-_LOOP_INSTRUCTIONS = 16
-"""The most that `Track.sequence` adds to the segments."""
+_LOOP_INSTRUCTIONS = 20
+"""The most that `Track.sequence` adds to the segments, once it is assembled."""
 _ROUNDING_NS = 1e-6
+_CONTROLLER = "A Qblox Cluster"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +53,7 @@ class Track:
             )
         every = self.design_every or shots
         groups = math.ceil(shots / every)
+        # The second instruction set deprecates `jge` and `loop`, but the first has nothing else.
         lines = [
             "move 0,R2",
             f"move {groups},R0",
@@ -205,27 +207,14 @@ def _waveforms(line: Line, channel: Channel) -> dict[str, Any]:
 
 
 def _require_playable(job: Job) -> None:
-    if job.rounds:
-        raise _refusal(
-            "it measures in mid-circuit, and NADGO has no Q1ASM that applies a conditional frame "
-            "change in constant time",
-            "Measure only at the end",
-        )
+    require_fixed_phases(job, _CONTROLLER)
     for line in job.lines:
         for kind, duration_ns in line.durations_ns:
-            if line.name.startswith("u") and kind != "cz":
-                raise _refusal(f"the entangler is {kind}, not cz", "Use another device")
-            if duration_ns < LEAST_PULSE_NS - _ROUNDING_NS:
+            if _on_grid(duration_ns) < LEAST_PULSE_NS:
                 raise _refusal(
                     f"the {kind} on {line.name} lasts {duration_ns:g} ns",
                     f"Make every pulse last {LEAST_PULSE_NS} ns or more",
                 )
-    longest_ns = max(segment.length_ns for segment in (*job.prelude, *job.shot))
-    if longest_ns > SEGMENT_NS + _ROUNDING_NS:
-        raise _refusal(
-            f"a step lasts {longest_ns:g} ns, and a segment holds {SEGMENT_NS}",
-            "Use a shorter readout and reset",
-        )
 
 
 def _require_apart(found: Sequence[Track]) -> None:
@@ -257,4 +246,4 @@ def _on_grid(time_ns: float) -> int:
 
 
 def _refusal(reason: str, remedy: str) -> InputError:
-    return refusal("A Qblox Cluster", reason, remedy)
+    return refusal(_CONTROLLER, reason, remedy)
