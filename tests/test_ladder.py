@@ -150,11 +150,11 @@ def test_a_qpu_plays_every_rung_and_the_design_block_once(monkeypatch):
     template = Template(brickwork.public_class, TARGET)
     instance = template.instance(brickwork, template.placements[0], np.random.default_rng(0))
 
-    def ideal(qpu, circuit, shots, seed):
+    def ideal(tile, circuit, shots, **_):
         submitted.append((shots, Counter(circuit.count_ops())))
-        return AerSimulator().run(circuit, shots=shots).result().get_counts().int_outcomes()
+        return AerSimulator().run(circuit, shots=shots)
 
-    monkeypatch.setattr(Qpu, "_counts", ideal)
+    monkeypatch.setattr(Tile, "run", ideal)
     raw = Qpu(Tile()).execute(instance, 10, seed=0)
     (one, designed), (rest, plain) = submitted
     assert (one, rest, plain["measure"]) == (1, 9, 5 * 4)
