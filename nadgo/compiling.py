@@ -99,7 +99,7 @@ def compile(
 
 
 def _readouts(job: Job, decoder: Decoder) -> tuple[tuple[str, int] | None, ...]:
-    places = {}
+    places: dict[int, tuple[str, int]] = {}
     for line in job.lines:
         bits = [p.bit for segment in job.shot for p in segment.on(line.name) if p.bit is not None]
         places |= {bit - job.instance.first_bit: (line.name, k) for k, bit in enumerate(bits)}
