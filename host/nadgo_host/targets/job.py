@@ -126,7 +126,7 @@ def _segments(program: Program, schedule: Schedule) -> Iterator[Segment]:
     # rz(θ) is played by turning the axis of every later pulse by −θ.
     in_order = program.frames.transpose(1, 0, 2)
     turned = np.cumsum(-in_order.reshape(len(path.sites), -1), axis=1) % math.tau
-    phases: list[Any] = turned.reshape(in_order.shape).tolist()
+    phases: Any = turned.reshape(in_order.shape).tolist()
 
     def timed(pulse: placement.Pulse, tick: int, phase: float, bit: int | None = None) -> Pulse:
         return Pulse(channel(pulse), pulse.name, tick * tick_ns, pulse.duration_ns, phase, bit)
