@@ -23,8 +23,8 @@ from nadgo_artefacts import storage
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.provenance import INTERVALS_PER_DAY
 from nadgo_artefacts.verdicts import Cause
-from nadgo_calibration.capture import Capture
-from nadgo_calibration.fit import DEFAULT_INTERVALS, fit
+from nadgo_calibration.capture import CapturePlan
+from nadgo_calibration.fit import DEFAULT_INTERVALS, fit_artefact
 from nadgo_host.jitter import ParticleFilter
 from nadgo_host.orchestration.feedback import Feedback
 from nadgo_host.pacing import Pacer
@@ -124,9 +124,12 @@ def _row(name: str, attack: str, delays: list[int], causes: list[str]) -> bool:
 def lower(artefact: Artefact, intervals: int) -> bool:
     assert artefact.workload
     passed = True
-    recording = Capture(artefact.workload, DEFAULT_INTERVALS, Streams(SEED)).whole(modelled)
+    recording = CapturePlan(artefact.workload, DEFAULT_INTERVALS, Streams(SEED)).whole(modelled)
     refit = partial(
-        fit, recording.samples, latencies_ns=recording.latencies_ns, workload=artefact.workload
+        fit_artefact,
+        recording.samples,
+        latencies_ns=recording.latencies_ns,
+        workload=artefact.workload,
     )
     print(f"aim    likely  at most  counted in {intervals:,} intervals")
     for between in COUNTABLE_INTERVALS:

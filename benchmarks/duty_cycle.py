@@ -10,7 +10,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import nadgo
-from nadgo.options import Records
+from nadgo.running.options import Records
 from nadgo_sim.rack.rack import Loading, Playing
 from nadgo_sim.twin import Twin
 

@@ -26,7 +26,7 @@ from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.errors import InputError
 from nadgo_host.circuits import load_circuit
 from nadgo_host.orchestration.plan import Block, Plan
-from nadgo_host.padding import Brickwork, Template, fit
+from nadgo_host.padding import Brickwork, Template, fit_circuit
 from nadgo_host.randomness import Streams
 from nadgo_host.routing.qpu import Qpu
 from nadgo_host.schedule.segments import Schedule
@@ -165,14 +165,16 @@ def padded_fidelity(
 
 def classes(circuit: QuantumCircuit, *, mirror: bool) -> dict[str, Brickwork]:
     """The circuit with no flags, and with each `--depth-class` that is measured."""
-    default = fit(circuit)
+    default = fit_circuit(circuit)
     found = {
         "default": default,
-        "rung": fit(circuit, default.rung.depth_class),
-        "tightest": fit(circuit, default.layers_needed),
+        "rung": fit_circuit(circuit, default.rung.depth_class),
+        "tightest": fit_circuit(circuit, default.layers_needed),
     }
     if mirror:
-        found["mirrored"] = fit(circuit, fit(circuit, mirror=True).layers_needed, mirror=True)
+        found["mirrored"] = fit_circuit(
+            circuit, fit_circuit(circuit, mirror=True).layers_needed, mirror=True
+        )
     return found
 
 

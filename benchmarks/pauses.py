@@ -24,7 +24,7 @@ from qiskit import QuantumCircuit
 from scipy.stats import mannwhitneyu
 
 import nadgo
-from nadgo import session
+from nadgo.running import session
 from nadgo_artefacts import storage
 from nadgo_calibration.capture import survey_artefact
 from nadgo_host.orchestration import orchestrator

@@ -15,7 +15,7 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import Samples
 from nadgo_artefacts.provenance import INTERVALS_PER_DAY
-from nadgo_calibration.fit import FALSE_TRIP_DAYS, fit
+from nadgo_calibration.fit import FALSE_TRIP_DAYS, fit_artefact
 from tests.processes import PROCESSES
 
 ROWS = 10**4, 2 * 10**4
@@ -49,8 +49,8 @@ def main() -> int:
         for number, rows in enumerate(np.repeat(ROWS, options.captures).tolist(), 1):
             capture, captured = process(rows, options.seed + number), captured + 1
             try:
-                rare += trips(fit(capture, false_trip_days=FALSE_TRIP_DAYS), fresh)
-                tight = fit(capture, false_trip_days=COUNTABLE_DAYS)
+                rare += trips(fit_artefact(capture, false_trip_days=FALSE_TRIP_DAYS), fresh)
+                tight = fit_artefact(capture, false_trip_days=COUNTABLE_DAYS)
             except InputError as error:
                 refused += 1
                 print(f"  {rows:,} rows: {error}", file=sys.stderr)

@@ -17,7 +17,7 @@ from .targets import load
 LIMITS = ("-max_len=16384", "-timeout=10", "-rss_limit_mb=1024")
 """For one input, in bytes, seconds and MiB."""
 GUIDES = (
-    "nadgo.config",
+    "nadgo.running.config",
     "nadgo_artefacts.artefact",
     "nadgo_artefacts.files",
     "nadgo_artefacts.storage",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nadgo.config import load_config
+from nadgo.running.config import load_config
 from nadgo_artefacts import storage
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.errors import InputError

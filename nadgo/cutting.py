@@ -9,14 +9,14 @@ from qiskit.quantum_info import SparsePauliOp
 
 from nadgo_artefacts.errors import InputError
 from nadgo_host.circuits import load_circuit
-from nadgo_host.cutting import Partition
 from nadgo_host.padding.narrowing import narrowed, own_qubits
 from nadgo_host.padding.public_class import MAX_QUBITS
+from nadgo_host.partition import Partition
 
-from .observables import Observable, operators
-from .options import Keywords, Options
 from .result import CutResult
-from .session import fitted, play
+from .running.observables import Observable, operators
+from .running.options import Keywords, Options
+from .running.session import fitted, play
 
 
 class Cut:

@@ -8,9 +8,9 @@ from nadgo_host.padding.narrowing import narrowed
 from nadgo_host.padding.public_class import MAX_QUBITS
 from nadgo_sim.tile import COLUMNS, ROWS
 
-from .options import Keywords, Options
 from .result import Result
-from .session import fitted, play
+from .running.options import Keywords, Options
+from .running.session import fitted, play
 
 
 def run(circuit: object, **keywords: Unpack[Keywords]) -> Result:

@@ -22,11 +22,11 @@ from nadgo_host.circuits import load_circuit
 from nadgo_host.padding.narrowing import narrowed
 from nadgo_host.randomness import Streams
 
-from .folder import new_folder
-from .options import DEFAULT_SHOTS, Keywords, Options, checked_shots
-from .primitive_job import BackgroundJob
 from .result import AbortError
-from .session import fitted, play
+from .running.folder import new_folder
+from .running.options import DEFAULT_SHOTS, Keywords, Options, checked_shots
+from .running.primitive_job import BackgroundJob
+from .running.session import fitted, play
 
 
 class Sampler(BaseSamplerV2):

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.model import IntegerModel
-from nadgo_host.audit.entries import Header, PublicClass
+from nadgo_host.audit.entries import Header, LoggedClass
 from nadgo_host.audit.journal import Journal
 from nadgo_host.audit.keys import Signer
 from nadgo_host.audit.writer import AuditLog
@@ -19,7 +19,7 @@ from tests.synthetic import EDGES, nominal_samples, synthetic_artefact
 SIGNER = Signer(Ed25519PrivateKey.from_private_bytes(bytes(range(32))))
 OTHER_SIGNER = Signer(Ed25519PrivateKey.from_private_bytes(bytes(32)))
 KEY = SIGNER.verifier_key
-HEADER = Header(job="job-1", classes=[PublicClass(qubits=4, depth_class=8, rounds=0, shots=100)])
+HEADER = Header(job="job-1", classes=[LoggedClass(qubits=4, depth_class=8, rounds=0, shots=100)])
 
 
 @cache

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from qiskit.providers.fake_provider import GenericBackendV2
 
-from nadgo_host.padding import Template, fit
+from nadgo_host.padding import Template, fit_circuit
 from tests.exact import Exact
 
 
@@ -24,7 +24,7 @@ def template(public_class):
 
 def padded_distribution(circuit, seed=0):
     """The chance of each key of the counts, in the tightest class that holds the circuit."""
-    brickwork = fit(circuit, fit(circuit).layers_needed)
+    brickwork = fit_circuit(circuit, fit_circuit(circuit).layers_needed)
     padding = template(brickwork.public_class)
     instance = padding.instance(brickwork, padding.placements[0], np.random.default_rng(seed))
     return Counter(brickwork.decode(Exact(instance.local_circuit()).distribution))

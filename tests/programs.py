@@ -20,7 +20,7 @@ from nadgo_gateware.sequencer.program import (
     Tail,
 )
 from nadgo_gateware.sequencer.train import PHASE_BITS
-from nadgo_host.padding import Template, fit
+from nadgo_host.padding import Template, fit_circuit
 
 
 def device(qubits=8, entangler="cz", dt=None, **changes_ns):
@@ -36,7 +36,7 @@ def device(qubits=8, entangler="cz", dt=None, **changes_ns):
 
 
 def instance_of(circuit, target=None, depth_class=None, seed=0):
-    brickwork = fit(circuit, depth_class)
+    brickwork = fit_circuit(circuit, depth_class)
     template = Template(brickwork.public_class, target or device())
     rng = np.random.default_rng(seed)
     return brickwork, template.instance(brickwork, template.placements[0], rng)

@@ -9,7 +9,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import InstructionProperties, Target
 
-from nadgo_host.padding import Template, fit
+from nadgo_host.padding import Template, fit_circuit
 from nadgo_host.targets.job import Job
 
 
@@ -24,7 +24,7 @@ def device(qubits, entangler="cz", **changes_ns):
 
 
 def job_of(circuit, depth_class=None, shots=2, level=0, seed=0, **changes):
-    brickwork = fit(circuit, depth_class)
+    brickwork = fit_circuit(circuit, depth_class)
     template = Template(brickwork.public_class, device(circuit.num_qubits, **changes))
     rng = np.random.default_rng(seed)
     return Job(template.instance(brickwork, template.placements[0], rng), shots, level)
@@ -68,6 +68,6 @@ def error_of(pulses, circuit, job):
             break
     raw = dict(enumerate(Statevector(played).probabilities()))
     public = job.instance.public_class
-    found = fit(circuit, None if len(public.rungs) > 1 else public.depth_class).decode(raw)
+    found = fit_circuit(circuit, None if len(public.rungs) > 1 else public.depth_class).decode(raw)
     ideal = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities_dict()
     return sum(abs(found.get(key, 0) - ideal.get(key, 0)) for key in {*found, *ideal}) / 2

@@ -11,7 +11,7 @@ import pytest
 from qiskit import QuantumCircuit
 
 import nadgo as api
-from nadgo import session
+from nadgo.running import session
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.verdicts import Cause
 from nadgo_host.audit.journal import Journal

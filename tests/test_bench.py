@@ -9,7 +9,7 @@ from nadgo_artefacts import storage
 from nadgo_artefacts.errors import HardwareError
 from nadgo_calibration.bench.experiments import Experimenter
 from nadgo_calibration.bench.file import load_bench
-from nadgo_calibration.capture import Capture
+from nadgo_calibration.capture import CapturePlan
 from nadgo_host.audit.stream import read
 from nadgo_host.padding import PublicClass, Template
 from nadgo_host.randomness import Streams
@@ -64,7 +64,9 @@ def test_the_demos_artefact_recovered_what_was_injected():
     # One set of 29 in thirteen has a value past 3 standard errors, and this one does.
     assert max(others) <= 3
     assert worst == pytest.approx(3.01, abs=0.01)
-    paths = [each.qubits for each in Template(PublicClass.of(artefact.workload), tile.target).placements]
+    paths = [
+        each.qubits for each in Template(PublicClass.of(artefact.workload), tile.target).placements
+    ]
     assert artefact.crosstalk_norm == pytest.approx(max(map(tile.crosstalk_norm, paths)), rel=0.03)
     assert artefact.telemetry_scale.step == pytest.approx(WATTS_PER_CODE, rel=0.005)
 
@@ -123,8 +125,8 @@ def test_a_warm_spell_rejects_its_part_and_the_capture_resumes_to_the_same_artef
     tmp_path, monkeypatch
 ):
     played = []
-    part = Capture.part
-    monkeypatch.setattr(Capture, "part", lambda *a: played.append(a[1]) or part(*a))
+    part = CapturePlan.part
+    monkeypatch.setattr(CapturePlan, "part", lambda *a: played.append(a[1]) or part(*a))
     kelvin = LAKE_SHORE | {"KRDG? 6": ["0.0125"] * 11 + ["0.3", "0.0125"]}
     with instrument(KEITHLEY) as meter, instrument(kelvin) as thermometer:
         text = BENCH.format(monitor="model", meter=meter, thermometer=thermometer)

@@ -6,7 +6,7 @@ from qiskit import qasm2, transpile
 from qiskit_aer import AerSimulator
 
 import nadgo
-from nadgo_host.padding import fit
+from nadgo_host.padding import fit_circuit
 
 NAMES = """
     adder_n4 basis_test_n4 basis_trotter_n4 bb84_n8 bv_n14 cat_state_n4 deutsch_n2 dnn_n16 dnn_n8
@@ -46,7 +46,7 @@ def test_counts_match_the_unpadded_circuit(name, monitor, shots, shared, any_cla
     ideal = aer.run(plain, shots=SHOTS, seed_simulator=1).result().get_counts()
 
     # The RTL takes every cycle of every rung, so it plays the circuit's own rung alone.
-    depth_class = fit(circuit).rung.depth_class if monitor == "rtl" else None
+    depth_class = fit_circuit(circuit).rung.depth_class if monitor == "rtl" else None
     options = {"monitor": monitor, "artefact": any_class, "depth_class": depth_class}
     result = nadgo.run(path, shots=shots, seed=1, noise=False, out=tmp_path, **options)
     counts = result.counts

@@ -9,11 +9,11 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import FEATURES
 from nadgo_artefacts.provenance import INTERVALS_PER_DAY
-from nadgo_calibration.capture import Capture, Recording
+from nadgo_calibration.capture import CapturePlan, Recording
 from nadgo_calibration.checking import check
 from nadgo_calibration.drift import require_steady
 from nadgo_calibration.edges import fit_edges
-from nadgo_calibration.fit import align, fit
+from nadgo_calibration.fit import align, fit_artefact
 from nadgo_calibration.latency import burst_latencies, fit_window, outside
 from nadgo_calibration.tails import Tail
 from nadgo_host.randomness import Streams
@@ -72,7 +72,7 @@ def test_edges_are_quantiles_and_ratios_of_the_mean():
 
 def test_a_constant_feature_is_noticed_moving_either_way():
     samples = np.tile(np.uint16([6300, 200, 0, 1000]), (20_000, 1))
-    artefact = fit(samples)
+    artefact = fit_artefact(samples)
     assert not judged(artefact, samples).decision.any()
     for moved in (999, 1001):
         samples[:, 3] = moved
@@ -81,7 +81,7 @@ def test_a_constant_feature_is_noticed_moving_either_way():
 
 
 def test_the_budget_is_the_99th_percentile_from_the_first_interval():
-    artefact = fit(nominal_samples(400_000))
+    artefact = fit_artefact(nominal_samples(400_000))
     fresh = judged(artefact, nominal_samples(400_000, seed=1))
     assert fresh.abort_at is None
     assert 0.003 < fresh.decision.mean() < 0.025
@@ -102,11 +102,11 @@ def test_a_tail_predicts_a_level_it_never_saw():
 
 def test_a_short_or_disturbed_capture_is_refused():
     with pytest.raises(InputError, match="9,999 intervals is too short"):
-        fit(nominal_samples(9999))
+        fit_artefact(nominal_samples(9999))
     samples = nominal_samples(100_000)
     samples[90_000:90_050, 1] *= 3
     with pytest.raises(InputError, match=r"abort at interval 90,0[01]\d \(sequence_batch\)"):
-        fit(samples)
+        fit_artefact(samples)
 
 
 def test_calibrate_never_overwrites(tmp_path):
@@ -116,7 +116,7 @@ def test_calibrate_never_overwrites(tmp_path):
 
 
 def test_a_foreign_autocorrelated_trace_passes_fresh_and_aborts_on_a_10_per_cent_shift():
-    artefact = fit(autocorrelated_samples(10**6, seed=0))
+    artefact = fit_artefact(autocorrelated_samples(10**6, seed=0))
     assert judged(artefact, autocorrelated_samples(10**6, seed=1)).abort_at is None
     for scale in (0.9, 1.1):
         assert judged(artefact, autocorrelated_samples(10**4, seed=2, batch=scale)).cause
@@ -134,7 +134,7 @@ def test_drift_is_refused_by_name(feature, shape):
         column += 0.4 * column.std() * (time if shape == "ramp" else time > 0.3) + wobble
     named = f"{'spread' if shape == 'spread' else 'mean'} of {FEATURES[feature]}"
     with pytest.raises(InputError, match=named):
-        fit(np.rint(samples).astype(np.uint16))
+        fit_artefact(np.rint(samples).astype(np.uint16))
 
 
 def test_wander_is_not_drift():
@@ -154,13 +154,13 @@ def test_a_bench_that_is_still_settling_is_refused():
 def test_a_short_capture_passes_fresh_rows_of_its_process(name):
     fresh = PROCESSES[name](300_000, 70)
     for seed, rows in ((71, 10_000), (72, 20_000)):
-        artefact = fit(PROCESSES[name](rows, seed))
+        artefact = fit_artefact(PROCESSES[name](rows, seed))
         assert artefact.provenance.validation.false_trip_days >= 30
         assert not judged(artefact, fresh).cause
 
 
 def test_the_stated_sensitivity_is_real_and_more_rows_buy_about_what_was_forecast():
-    short, long = (fit(autocorrelated_samples(rows, 0)) for rows in (10_000, 100_000))
+    short, long = (fit_artefact(autocorrelated_samples(rows, 0)) for rows in (10_000, 100_000))
     stated, bought = short.provenance.sensitivity, long.provenance.sensitivity.least_rise
     for feature in (0, 1, 3):
         assert bought[feature] < stated.least_rise[feature]
@@ -172,7 +172,7 @@ def test_the_stated_sensitivity_is_real_and_more_rows_buy_about_what_was_forecas
 
 
 def test_a_rate_that_can_be_counted_is_met_and_not_by_far():
-    artefact = fit(nominal_samples(200_000), false_trip_days=2e4 / INTERVALS_PER_DAY)
+    artefact = fit_artefact(nominal_samples(200_000), false_trip_days=2e4 / INTERVALS_PER_DAY)
     jobs = np.split(nominal_samples(10**6, seed=1), 200)
     stated = artefact.provenance.validation.false_abort_rate_high * 10**6
     assert stated / 20 < sum(bool(judged(artefact, job).cause) for job in jobs) <= stated <= 50
@@ -185,10 +185,10 @@ NINE = [40, 310, 120, 25, 260, 330, 90, 15, 200]
 def test_periodic_traffic_passes_at_any_one_level_and_a_strange_batch_aborts(pulses):
     def captured(levels, seed):
         workload = Workload(qubits=4, depth_class=4, rounds=0, pulses=levels)
-        return workload, Capture(workload, 100_000, Streams(seed)).whole(references.modelled)
+        return workload, CapturePlan(workload, 100_000, Streams(seed)).whole(references.modelled)
 
     workload, recording = captured(pulses, 0)
-    artefact = fit(recording.samples, workload=workload)
+    artefact = fit_artefact(recording.samples, workload=workload)
     fresh = captured(pulses[:1], 1)[1].samples
     assert not judged(artefact, fresh).cause
     fresh[500:, 1] = 0
@@ -227,7 +227,7 @@ def test_the_latency_window_is_left_no_more_often_than_was_asked(noise):
 
 def test_aligning_refits_the_window_and_a_check_sees_a_slower_controller():
     demo = storage.load(references.DEMO)
-    recording = Capture(demo.workload, 50_000, Streams(5)).whole(references.modelled)
+    recording = CapturePlan(demo.workload, 50_000, Streams(5)).whole(references.modelled)
     slower = Recording(recording.samples, recording.latencies_ns + 150)
     assert (check(demo, recording).moved, check(demo, slower).moved) == (None, "latency")
     assert align(demo, slower.samples).latency == demo.latency
@@ -244,7 +244,7 @@ def test_the_papers_thresholds_are_plain_quantiles_and_align_to_a_new_environmen
         delta = judged(artefact, samples).delta(artefact)
         return np.mean(delta > artefact.policy.budget), np.mean(delta >= artefact.policy.kill)
 
-    old = fit(autocorrelated_samples(400_000, 0), thresholds="paper")
+    old = fit_artefact(autocorrelated_samples(400_000, 0), thresholds="paper")
     assert old.provenance.validation.observed
     assert (old.policy.budget, old.policy.kill) == old.provenance.baseline[2:]
     elsewhere = autocorrelated_samples(400_000, 1, batch=1.05)
@@ -257,7 +257,7 @@ def test_the_papers_thresholds_are_plain_quantiles_and_align_to_a_new_environmen
 
 def test_aligned_rare_thresholds_admit_the_new_environment_and_still_abort():
     old, elsewhere = (
-        fit(autocorrelated_samples(400_000, 0)),
+        fit_artefact(autocorrelated_samples(400_000, 0)),
         autocorrelated_samples(400_000, 1, 1.1),
     )
     assert judged(old, elsewhere).cause

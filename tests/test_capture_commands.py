@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nadgo import calibrating
+from nadgo.calibrating import steps as calibrating
 from nadgo_artefacts import storage
 from nadgo_calibration.fit import MIN_INTERVALS
 from nadgo_sim.references import DEMO

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
-from nadgo import InputError, compiling
+from nadgo import InputError
+from nadgo.building import programs as compiling
 from nadgo_host.targets import qblox
 from nadgo_host.targets.channels import EXAMPLE, Envelope, load_channels
 from tests.command import nadgo

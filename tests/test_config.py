@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nadgo.config import load_config
+from nadgo.running.config import load_config
 from nadgo_artefacts.errors import InputError
 from nadgo_host.routing import RouterSettings
 from nadgo_sim.tile import Tile

@@ -7,15 +7,15 @@ import pytest
 
 from benchmarks.detection import FIRST_RELEASE_DELAYS, job
 from nadgo.cli.run import run
-from nadgo.options import Options
-from nadgo.session import play
+from nadgo.running.options import Options
+from nadgo.running.session import play
 from nadgo_artefacts import storage
 from nadgo_host.circuits import load_circuit
-from nadgo_host.padding.brickwork import fit
+from nadgo_host.padding.brickwork import fit_circuit
 from nadgo_sim import references
 from nadgo_sim.attacks import ATTACKS, SINGLE_EVENTS
 
-DEMO = fit(load_circuit(Path(__file__).parent.parent / "examples" / "qaoa4.qasm"))
+DEMO = fit_circuit(load_circuit(Path(__file__).parent.parent / "examples" / "qaoa4.qasm"))
 
 
 def sessions(folder, **options):

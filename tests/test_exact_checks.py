@@ -73,7 +73,8 @@ def test_they_are_caught_beyond_the_sequencers_rtl_too(run, attack):
 @pytest.mark.parametrize("attack", SINGLE_EVENTS)
 def test_with_the_checks_off_nothing_notices(run, attack, monkeypatch):
     monkeypatch.setattr(
-        "nadgo.monitors.LinkMonitor", lambda port, **mode: LinkMonitor(port, **mode, exact=False)
+        "nadgo.running.rigs.LinkMonitor",
+        lambda port, **mode: LinkMonitor(port, **mode, exact=False),
     )
     result = run(DEMO, attack=attack)
     assert (result.status, result.abort_at) == ("completed", None)
@@ -105,7 +106,7 @@ def test_a_host_that_was_silent_between_blocks_arms_again_and_logs_it(run, monke
         Twin.wait(twins[0], 10_100_000)
         return collect(controller)
 
-    monkeypatch.setattr("nadgo.monitors.LinkMonitor", impatient)
+    monkeypatch.setattr("nadgo.running.rigs.LinkMonitor", impatient)
     monkeypatch.setattr(TileController, "collect", slowly)
     result = run(flipped(1), shots=130, noise=False)
     assert result.counts == {"1": 130}

@@ -6,7 +6,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 
 from nadgo_artefacts.errors import InputError
-from nadgo_host.padding.brickwork import fit
+from nadgo_host.padding.brickwork import fit_circuit
 from nadgo_host.padding.template import Template
 from nadgo_host.routing import BackendError
 from nadgo_host.routing.qpu import Qpu
@@ -51,7 +51,7 @@ def test_rounds_collapse_the_state_and_take_their_branches():
 
 
 def test_a_simulator_puts_the_outcomes_where_the_circuits_rung_would():
-    brickwork = fit(ghz(2))
+    brickwork = fit_circuit(ghz(2))
     template = Template(brickwork.public_class, TILE.target)
     instance = template.instance(brickwork, template.placements[0], np.random.default_rng(1))
     counts = Simulator("cpu", "statevector", CLEAN).execute(instance, 50, seed=1)
@@ -87,7 +87,7 @@ def test_a_qpu_gets_the_whole_instance_untouched():
 
 def test_an_ibm_device_runs_through_its_own_sampler():
     device = pytest.importorskip("qiskit_ibm_runtime.fake_provider").FakeManilaV2()
-    brickwork = fit(ghz(2), depth_class=4)
+    brickwork = fit_circuit(ghz(2), depth_class=4)
     template = Template(brickwork.public_class, device.target)
     instance = template.instance(brickwork, template.placements[0], np.random.default_rng(1))
     counts = Qpu(device).execute(instance, 200, seed=1)

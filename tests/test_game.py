@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from nadgo import wiretap
+from nadgo.evaluating import wiretap
 from nadgo_host.randomness import Streams
 from nadgo_sim.evaluation import arena, couples, defences, game
 from nadgo_sim.evaluation.couples import EXACT_OBSERVERS, Couple, View, Watched, score_couples

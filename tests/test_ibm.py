@@ -22,9 +22,9 @@ from qiskit_ibm_runtime.fake_provider.local_runtime_job import LocalRuntimeJob
 from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 
 import nadgo
-from nadgo import references
-from nadgo.config import load_config
 from nadgo.reports import run as report
+from nadgo.running import artefact_choice as references
+from nadgo.running.config import load_config
 from nadgo_artefacts import storage
 from nadgo_artefacts.progress import silently
 from nadgo_host.audit.keys import own_verifier_key
@@ -32,7 +32,7 @@ from nadgo_host.audit.stream import read
 from nadgo_host.audit.verify import verify
 from nadgo_host.orchestration import orchestrator
 from nadgo_host.orchestration.plan import Plan
-from nadgo_host.padding import PublicClass, Template, fit
+from nadgo_host.padding import PublicClass, Template, fit_circuit
 from nadgo_host.padding.brickwork import fit_alike
 from nadgo_host.padding.conditionals import UniformTemplate
 from nadgo_host.randomness import Streams
@@ -253,7 +253,7 @@ def test_a_device_with_no_reset_runs_any_rung_and_is_sent_the_same(run, service,
         return circuit.name, circuit.metadata, list(told)
 
     low, high = flipped(), flipped(3)
-    assert fit(low).rung != fit(high).rung
+    assert fit_circuit(low).rung != fit_circuit(high).rung
     jobs = sent(low)
     assert [(shots, len(circuits)) for shots, circuits in jobs] == [(1, 4), (7, 3)]
     assert sent(high) == jobs
@@ -303,7 +303,7 @@ def test_a_miscount_in_any_rung_loses_the_block(run):
 def test_a_controller_needs_a_reset():
     backend = SimpleNamespace(name="rack", target=without(Tile().target, "reset"))
     with pytest.raises(nadgo.InputError, match="backend rack has no 'reset'"):
-        Plan([fit(ghz(2), 4)], 1, [backend], None, Streams(0))
+        Plan([fit_circuit(ghz(2), 4)], 1, [backend], None, Streams(0))
 
 
 def test_an_artefact_outlasts_recalibration(run, service, tmp_path):

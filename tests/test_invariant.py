@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nadgo.options import Options
-from nadgo.session import play
+from nadgo.running.options import Options
+from nadgo.running.session import play
 from nadgo_artefacts import storage
 from nadgo_artefacts.artefact import Policy
 from nadgo_calibration.capture import survey_artefact

@@ -13,7 +13,7 @@ from qiskit_aer import AerSimulator
 
 import nadgo
 from nadgo_artefacts import storage
-from nadgo_host.padding import PublicClass, Template, fit
+from nadgo_host.padding import PublicClass, Template, fit_circuit
 from nadgo_host.padding.design import design_layers
 from nadgo_host.padding.public_class import ENTANGLERS_PER_BRICK, layer_steps
 from nadgo_host.routing.qpu import Qpu
@@ -51,7 +51,7 @@ def seen(result):
 
 def test_with_no_flags_every_depth_up_to_16_looks_the_same(run):
     circuits = [layered(layers) for layers in (0, 2, 5, 8, 11, 14, 16)]
-    assert {fit(circuit).rung.depth_class for circuit, _ in circuits} == {4, 6, 8, 12, 16}
+    assert {fit_circuit(circuit).rung.depth_class for circuit, _ in circuits} == {4, 6, 8, 12, 16}
     results = [run(circuit) for circuit, _ in circuits]
     assert [each.counts for each in results] == [{key: 20} for _, key in circuits]
     assert {each.depth_class for each in results} == {16}
@@ -146,7 +146,7 @@ def test_an_artefact_of_the_first_release_keeps_its_template(run, tmp_path, clas
 
 def test_a_qpu_plays_every_rung_and_the_design_block_once(monkeypatch):
     circuit, key = layered(5)
-    brickwork, submitted = fit(circuit), []
+    brickwork, submitted = fit_circuit(circuit), []
     template = Template(brickwork.public_class, TARGET)
     instance = template.instance(brickwork, template.placements[0], np.random.default_rng(0))
 

@@ -15,13 +15,13 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 
 import nadgo
-from nadgo import folder, rehearsal, session
-from nadgo.monitors import open_monitor
 from nadgo.reports import run as report
+from nadgo.running import folder, rehearsal, session
+from nadgo.running.rigs import open_monitor
 from nadgo_gateware.sequencer.program import Section
 from nadgo_host.orchestration import orchestrator, pauses
 from nadgo_host.orchestration.pauses import Allowance
-from nadgo_host.padding.brickwork import fit
+from nadgo_host.padding.brickwork import fit_circuit
 from nadgo_host.padding.conditionals import UniformTemplate, with_every_conditional
 from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
@@ -195,7 +195,7 @@ def test_progress_and_warnings_are_the_same(monkeypatch, tmp_path, any_class, ca
 
 
 def instance_of(circuit, template=UniformTemplate, target=TILE.target, **keywords):
-    brickwork = fit(circuit, **keywords)
+    brickwork = fit_circuit(circuit, **keywords)
     made = template(brickwork.public_class, target)
     return brickwork, made.instance(brickwork, made.placements[0], np.random.default_rng(0))
 

@@ -19,8 +19,7 @@ from nadgo_gateware import records, registers
 from nadgo_gateware.link.backlog import CAPACITY_BYTES
 from nadgo_gateware.link.protocol import RECORD_FRAME_BYTES, REQUEST_WORDS, ToHost, ToMonitor
 from nadgo_gateware.reference import reference_page
-from nadgo_host.link import LinkMonitor, channel
-from nadgo_host.link import monitor as driver
+from nadgo_host.link import LinkMonitor, channel, driver
 from nadgo_host.link.channel import Channel
 from nadgo_host.link.frames import Deframer, Frame, read, write
 from nadgo_sim.model_monitor import ModelMonitor

@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 
 import nadgo as api
-from nadgo import monitors
 from nadgo.cli import main
 from nadgo.cli.failures import explained
 from nadgo_artefacts import places
@@ -305,7 +304,7 @@ def test_no_command_advises_a_flag_that_it_lacks(name):
 def test_without_a_compiler_python_and_bench_files_get_their_own_advice(no_compiler):
     with pytest.raises(api.InputError, match='or use monitor="model",'):
         api.run(CIRCUIT, shots=2)
-    with pytest.raises(InputError) as raised, monitors.capture_monitors("rtl", silently) as opened:
+    with pytest.raises(InputError) as raised, rigs.capture_monitors("rtl", silently) as opened:
         opened(np.random.default_rng(0))
     assert "in the bench file" in str(explained(raised.value, main.commands["calibrate"]))
 

@@ -54,7 +54,7 @@ def no_report(monkeypatch, request):
 def unchecked(monkeypatch):
     """Turns the exact checks off, so that an attack can be followed to the end of the job."""
     for name, kind in (("LinkMonitor", LinkMonitor), ("ModelMonitor", ModelMonitor)):
-        monkeypatch.setattr(f"nadgo.monitors.{name}", partial(kind, exact=False))
+        monkeypatch.setattr(f"nadgo.running.rigs.{name}", partial(kind, exact=False))
 
 
 def flipped(qubits):

@@ -12,8 +12,8 @@ from qiskit_ibm_runtime.circuit import MeasureReset, MidCircuitMeasure, MidCircu
 
 from nadgo_artefacts.errors import InputError
 from nadgo_host.circuits import load_circuit
-from nadgo_host.cutting import _in_small_gates
 from nadgo_host.padding.flatten import Measure, Reset, flatten
+from nadgo_host.partition import _in_small_gates
 
 OTHER_NAMES = """
     barrier if_else while_loop break_loop continue_loop box unitary qft mcx clifford

@@ -33,7 +33,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 
 from nadgo_artefacts.errors import InputError
-from nadgo_host.padding import PublicClass, Template, fit, packing
+from nadgo_host.padding import PublicClass, Template, fit_circuit, packing
 from nadgo_host.padding.brickwork import fit_alike
 from nadgo_host.padding.design import design_frames, design_layers, design_order
 from nadgo_host.padding.matrices import Z, rotation
@@ -59,7 +59,7 @@ def device(entangler="cz", control_flow=True):
 
 
 def pad(circuit, entangler="cz", depth_class=None, seed=0):
-    brickwork = fit(circuit, depth_class)
+    brickwork = fit_circuit(circuit, depth_class)
     template = Template(brickwork.public_class, device(entangler))
     placement = template.placements[seed % len(template.placements)]
     return brickwork, template.instance(brickwork, placement, np.random.default_rng(seed))
@@ -72,14 +72,14 @@ def load(path):
 @pytest.mark.parametrize("name", SMALL_SHARED.split())
 def test_the_whole_shot_gives_a_shared_circuits_exact_distribution(shared, name):
     circuit = load(shared / "circuits" / f"{name}.qasm")
-    brickwork, instance = pad(circuit, depth_class=fit(circuit).rung.depth_class)
+    brickwork, instance = pad(circuit, depth_class=fit_circuit(circuit).rung.depth_class)
     assert_equivalent(circuit, brickwork, instance.isa_circuit())
 
 
 @settings(max_examples=35)
 @given(circuits(), entanglers, st.integers(0, 5), st.integers(0, 100))
 def test_any_circuit_keeps_its_exact_distribution(circuit, entangler, spare_layers, seed):
-    depth_class = fit(circuit).layers_needed + spare_layers
+    depth_class = fit_circuit(circuit).layers_needed + spare_layers
     brickwork, instance = pad(circuit, entangler, depth_class, seed)
     assert brickwork.public_class.depth_class == depth_class
     assert_equivalent(circuit, brickwork, instance.local_circuit())
@@ -97,7 +97,7 @@ def test_spare_rounds_and_a_mirror_change_no_distribution(data, qubits, entangle
 
 
 def test_a_mirror_scrambles_afresh_before_it_is_undone():
-    brickwork = fit(QuantumCircuit(4), mirror=True)
+    brickwork = fit_circuit(QuantumCircuit(4), mirror=True)
     template, rng = Template(brickwork.public_class, device()), np.random.default_rng(0)
     purities = []
     for _ in range(12):
@@ -132,14 +132,14 @@ def without_frame_changes(circuit):
 def test_circuits_of_one_class_differ_only_in_frame_changes(data, qubits, entangler):
     first = data.draw(circuits(qubits))
     second = QuantumCircuit(qubits, 1)
-    for _ in range(fit(first).public_class.rounds + 1):
+    for _ in range(fit_circuit(first).public_class.rounds + 1):
         second.h(qubits - 1)
         second.measure(qubits - 1, 0)
-    depth_class = max(fit(circuit).layers_needed for circuit in (first, second))
+    depth_class = max(fit_circuit(circuit).layers_needed for circuit in (first, second))
 
     seen = []
     for circuit in (first, second):
-        brickwork, rng = fit(circuit, depth_class), np.random.default_rng(1)
+        brickwork, rng = fit_circuit(circuit, depth_class), np.random.default_rng(1)
         template = Template(brickwork.public_class, device(entangler))
         placement = template.placements[-1]
         shot = template.instance(brickwork, placement, rng).isa_circuit()
@@ -269,7 +269,7 @@ def test_aer_runs_a_whole_dynamic_shot_without_compiling_it():
 def test_a_circuit_that_measures_nothing_has_one_outcome(clbits, key):
     circuit = QuantumCircuit(2, clbits)
     circuit.h(0)
-    assert fit(circuit).decode({0: 3, 1: 4}) == {key: 7}
+    assert fit_circuit(circuit).decode({0: 3, 1: 4}) == {key: 7}
 
 
 def test_only_measurements_that_something_follows_are_rounds():
@@ -281,17 +281,17 @@ def test_only_measurements_that_something_follows_are_rounds():
     circuit.x(1)
     circuit.measure([0, 1], [0, 1])
     circuit.reset(1)
-    assert fit(circuit).public_class.rounds == 0
+    assert fit_circuit(circuit).public_class.rounds == 0
     circuit.measure(1, 1)
-    assert fit(circuit).public_class.rounds == 1
+    assert fit_circuit(circuit).public_class.rounds == 1
 
 
 def test_the_default_rung_is_on_the_ladder_and_too_low_a_class_names_the_least():
     assert sorted({ladder(layers) for layers in range(1, 50)}) == [4, 6, 8, 12, 16, 24, 32, 48, 64]
-    assert fit(ghz(6)).rung == PublicClass(6, 6, 0)
-    assert fit(ghz(6), 5).public_class == PublicClass(6, 5, 0)
+    assert fit_circuit(ghz(6)).rung == PublicClass(6, 6, 0)
+    assert fit_circuit(ghz(6), 5).public_class == PublicClass(6, 5, 0)
     with pytest.raises(InputError, match="depth class 4; use 5 or more"):
-        fit(ghz(6), 4)
+        fit_circuit(ghz(6), 4)
 
 
 def test_the_tightest_class_costs_at_most_twice_qiskits_entanglers(shared):
@@ -299,7 +299,7 @@ def test_the_tightest_class_costs_at_most_twice_qiskits_entanglers(shared):
     for name in SMALL_SHARED.split():
         circuit = load(shared / "circuits" / f"{name}.qasm")
         if 3 <= circuit.num_qubits <= 6 and "if_else" not in circuit.count_ops():
-            steps = PublicClass(circuit.num_qubits, fit(circuit).layers_needed).steps
+            steps = PublicClass(circuit.num_qubits, fit_circuit(circuit).layers_needed).steps
             plain = transpile(
                 circuit,
                 basis_gates=["cz", "rz", "sx", "x"],
@@ -319,7 +319,7 @@ def test_packing_ends_even_when_its_score_leads_nowhere(monkeypatch):
     for _ in range(30):
         circuit.unitary(random_unitary(4, seed=rng), rng.permutation(8)[:2].tolist())
     circuit.measure_all()
-    brickwork, instance = pad(circuit, depth_class=fit(circuit).layers_needed)
+    brickwork, instance = pad(circuit, depth_class=fit_circuit(circuit).layers_needed)
     assert_equivalent(circuit, brickwork, instance.local_circuit())
 
 
@@ -374,20 +374,20 @@ def refused_circuits():
 @pytest.mark.parametrize(("circuit", "message"), refused_circuits())
 def test_what_cannot_be_padded_is_refused_by_name(circuit, message):
     with pytest.raises(InputError, match=message):
-        fit(circuit)
+        fit_circuit(circuit)
 
 
 @pytest.mark.parametrize("depth_class", [0, -1, 4097, 2.5, True])
 def test_a_depth_class_out_of_range_is_refused(depth_class):
     with pytest.raises(InputError, match="from 1 to 4096"):
-        fit(ghz(2), depth_class)
+        fit_circuit(ghz(2), depth_class)
 
 
 def test_conditionals_need_a_device_that_has_them():
     circuit = ghz(2)
     circuit.reset(0)
     circuit.measure(0, 0)
-    brickwork = fit(circuit)
+    brickwork = fit_circuit(circuit)
     template = Template(brickwork.public_class, device(control_flow=False))
     with pytest.raises(InputError, match="no 'if_else'"):
         template.instance(brickwork, template.placements[0], np.random.default_rng(0))

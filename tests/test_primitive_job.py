@@ -7,7 +7,7 @@ import pytest
 from qiskit.primitives import PrimitiveResult
 from qiskit.providers import JobStatus
 
-from nadgo.primitive_job import BackgroundJob
+from nadgo.running.primitive_job import BackgroundJob
 
 
 def state(job):

@@ -19,7 +19,7 @@ from packaging.version import Version
 from qiskit.quantum_info import Statevector
 
 import nadgo as api
-from nadgo import compiling
+from nadgo.building import programs as compiling
 from nadgo_artefacts import storage
 from nadgo_artefacts.parameters import INTERVAL_NS, MAX_JITTER_NS
 from nadgo_artefacts.verdicts import Cause
@@ -209,7 +209,7 @@ def lab(tmp_path, monkeypatch):
         return lab.made[-1]
 
     def cable(play):
-        monkeypatch.setattr("nadgo.monitors.open_port", lambda name: rack.Board(play))
+        monkeypatch.setattr("nadgo.running.rigs.open_port", lambda name: rack.Board(play))
 
     lab.cable = cable
     monkeypatch.setitem(sys.modules, "test_bench", SimpleNamespace(cluster=cluster))

@@ -9,7 +9,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 
 import nadgo
-from nadgo_host.padding import fit
+from nadgo_host.padding import fit_circuit
 from nadgo_host.padding.narrowing import narrowed
 
 
@@ -112,7 +112,9 @@ def test_keys_are_aers_and_a_misleading_one_is_warned_of(registers, misleading, 
 
 
 def test_outcomes_that_share_a_key_are_added():
-    assert sum(fit(with_registers([2, 3])).decode(dict.fromkeys(range(16), 1)).values()) == 16
+    assert (
+        sum(fit_circuit(with_registers([2, 3])).decode(dict.fromkeys(range(16), 1)).values()) == 16
+    )
 
 
 def test_the_sampler_gives_each_register_and_warns_of_a_bit_in_none(quick, caplog):

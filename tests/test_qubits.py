@@ -15,7 +15,7 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import INTERVAL_NS
 from nadgo_gateware.sequencer.model import SequencerModel
 from nadgo_gateware.sequencer.train import PHASE_BITS, PulseKind, Train
-from nadgo_host.padding.brickwork import fit, fit_alike
+from nadgo_host.padding.brickwork import fit_alike, fit_circuit
 from nadgo_host.padding.template import Template
 from nadgo_host.routing import BackendError
 from nadgo_host.schedule.assembler import assemble
@@ -65,7 +65,7 @@ def play(instance, shots, tile=TILE, *, noise=False, seed=1, tamper=lambda train
 
 
 def padded(circuit, tile=TILE, seed=1, **options):
-    brickwork = fit(circuit, **options)
+    brickwork = fit_circuit(circuit, **options)
     template = Template(brickwork.public_class, tile.target)
     return template.instance(brickwork, template.placements[0], np.random.default_rng(seed))
 
@@ -163,7 +163,7 @@ def test_over_fresh_cover_twirled_noise_matches_the_true_noise(
     engine, monkeypatch, noise, covers, shots
 ):
     """The cover twirls relaxation and ZZ, so the approximation holds on average over instances."""
-    tile, brickwork = scaled_tile(**noise), fit(ghz(3), depth_class=16)
+    tile, brickwork = scaled_tile(**noise), fit_circuit(ghz(3), depth_class=16)
     template = Template(brickwork.public_class, tile.target)
     rngs = map(np.random.default_rng, range(covers))
     instances = [template.instance(brickwork, template.placements[0], rng) for rng in rngs]

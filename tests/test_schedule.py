@@ -22,7 +22,7 @@ from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 from nadgo_artefacts.artefact import Form
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import INTERVAL_NS, MAX_JITTER_NS, SEGMENT_NS
-from nadgo_host.padding import PublicClass, Template, fit
+from nadgo_host.padding import PublicClass, Template, fit_circuit
 from nadgo_host.schedule.pulses import pulses_csv
 
 # CZ; directed ECR; CX, with a reset longer than a segment; and ECR mixed with CX.
@@ -84,7 +84,7 @@ def played(circuit, target):
 
 @pytest.mark.parametrize("name", SNAPSHOTS)
 def test_a_shot_is_native_aligned_and_plays_exactly_the_published_pulses(name):
-    target, brickwork = snapshot(name), fit(teleport())
+    target, brickwork = snapshot(name), fit_circuit(teleport())
     template = Template(brickwork.public_class, target)
     jitter_ns = jitters(template)
     for level, placement in enumerate((template.placements[0], template.placements[-1])):
@@ -114,7 +114,7 @@ def test_the_reference_parser_reads_back_the_same_shot():
     with circuit.if_test((circuit.cregs[0], 0)):
         circuit.x(0)
     circuit.measure(0, 0)
-    brickwork = fit(circuit, 4)
+    brickwork = fit_circuit(circuit, 4)
     template = Template(brickwork.public_class, snapshot("FakeSherbrooke"))
     instance = template.instance(brickwork, template.placements[0], np.random.default_rng(0))
     jitter_ns = jitters(template)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nadgo_host import watching
+from nadgo_host import following
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.link import LinkError, open_port
 from nadgo_sim.references import DEMO
@@ -105,7 +105,7 @@ def test_a_log_that_cannot_keep_up_ends_the_watch(tmp_path, monkeypatch):
             threading.Event().wait(0.01)
         write(log, burst, verdicts)
 
-    monkeypatch.setattr(watching, "MOST_UNLOGGED", 5)
+    monkeypatch.setattr(following, "MOST_UNLOGGED", 5)
     monkeypatch.setattr(AuditLog, "intervals", once_the_permit_is_off)
     with served() as board:
         ran = nadgo("watch", board.port, "--out", tmp_path)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas
 
 from nadgo_artefacts.parameters import FEATURES
-from nadgo_calibration.fit import fit
+from nadgo_calibration.fit import fit_artefact
 from nadgo_calibration.traces import read_trace
 from tests.synthetic import autocorrelated_samples
 
@@ -27,12 +27,12 @@ def figures(folder: Path) -> Iterator[Figure]:
             table.to_csv(file, index=False, header=not seed)
 
     def calibrate(path: Path) -> None:
-        fit(read_trace(path).samples(None))
+        fit_artefact(read_trace(path).samples(None))
 
     pandas_s, short_s = seconds(lambda: pandas.read_csv(short)), seconds(lambda: calibrate(short))
     yield Figure(
         "fitting 10⁶ rows over pandas reading them",
-        seconds(lambda: fit(samples)) / pandas_s,
+        seconds(lambda: fit_artefact(samples)) / pandas_s,
         most=10,
     )
     yield Figure(

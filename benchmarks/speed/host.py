@@ -20,7 +20,7 @@ from nadgo_host.circuits import load_circuit
 from nadgo_host.link import LinkMonitor
 from nadgo_host.orchestration.orchestrator import Orchestrator
 from nadgo_host.orchestration.plan import Plan
-from nadgo_host.padding import fit
+from nadgo_host.padding import fit_circuit
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import Router
 from nadgo_sim.evaluation.episode import quiet_tiles
@@ -89,7 +89,7 @@ def _played_back(work: Callable[[Any, AuditLog], float], logs: Iterator[AuditLog
 
 def _job(tape: Any, log: AuditLog, *, compact: bool = False) -> float:
     streams, intervals = Streams(0), []
-    brickwork = fit(load_circuit(DEMO_CIRCUIT))
+    brickwork = fit_circuit(load_circuit(DEMO_CIRCUIT))
     tiles = quiet_tiles(streams)
     plan = Plan([brickwork], SHOTS, tiles, lambda *_: ARTEFACT, streams, streamed=compact)
     programs = plan.compile({each.name: each for each in tiles})

@@ -7,7 +7,7 @@ from nadgo_artefacts import storage
 from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.estimator import FloatEstimator
 from nadgo_artefacts.model import IntegerModel
-from nadgo_calibration.capture import Capture
+from nadgo_calibration.capture import CapturePlan
 from nadgo_host.randomness import Streams
 from nadgo_sim.references import DEMO, modelled
 
@@ -19,7 +19,7 @@ INTERVALS, FLOAT_INTERVALS = 10**6, 10**4
 def figures(folder: Path) -> Iterator[Figure]:
     artefact = storage.load(DEMO)
     assert artefact.workload
-    samples = Capture(artefact.workload, INTERVALS, Streams(1)).whole(modelled).samples
+    samples = CapturePlan(artefact.workload, INTERVALS, Streams(1)).whole(modelled).samples
     few = samples[:FLOAT_INTERVALS]
     model_s = seconds(lambda: IntegerModel(artefact).judge(quantise(samples, artefact.edges)))
     float_s = seconds(lambda: FloatEstimator(artefact).judge(quantise(few, artefact.edges)))

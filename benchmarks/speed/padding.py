@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.random import random_circuit
 
 from nadgo_host.circuits import load_circuit
-from nadgo_host.padding import Template, fit
+from nadgo_host.padding import Template, fit_circuit
 from nadgo_sim.tile import Tile
 
 from .timing import DEMO_CIRCUIT, Figure, seconds
@@ -18,7 +18,7 @@ TARGET = Tile().target
 
 
 def pad(circuit: QuantumCircuit) -> QuantumCircuit:
-    brickwork = fit(circuit)
+    brickwork = fit_circuit(circuit)
     template = Template(brickwork.public_class, TARGET)
     instance = template.instance(brickwork, template.placements[0], np.random.default_rng(0))
     return instance.isa_circuit()

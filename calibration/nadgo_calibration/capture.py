@@ -100,7 +100,7 @@ def _recorded(played: Played, last_ns: int | None) -> Recording:
 
 
 @dataclass(frozen=True)
-class Capture:
+class CapturePlan:
     """Made in `PARTS` that share no state, so that it can stop and resume between any two."""
 
     workload: Workload

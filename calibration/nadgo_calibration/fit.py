@@ -73,7 +73,7 @@ def require_days(false_trip_days: float) -> None:
         )
 
 
-def fit(
+def fit_artefact(
     samples: Samples,
     *,
     latencies_ns: Latencies | None = None,

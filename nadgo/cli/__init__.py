@@ -11,6 +11,7 @@ from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.places import move_matplotlib_cache
 from nadgo_artefacts.shortages import fit_libraries_to_cap
 
+from .. import __version__
 from .failures import explained, require_address_space
 from .output import WANTS_JSON, emit, say
 from .streams import guarded_streams, stdout_failure
@@ -54,7 +55,7 @@ class _Nadgo(click.Group):
 
 
 @click.group("nadgo", cls=_Nadgo, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="nadgo")
+@click.version_option(__version__)
 def main() -> None:
     """Keep a quantum computer's control traffic from revealing the circuit it runs.
 
@@ -66,7 +67,7 @@ def main() -> None:
     move_matplotlib_cache()
 
 
-# A command lives in the module of its own name.
+# A command is the function that has the name of its module.
 for module in pkgutil.iter_modules(__path__):
     if command := getattr(import_module(f".{module.name}", __name__), module.name, None):
         main.add_command(command)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from .options import (
+from .flags import (
     PATH,
     bench_option,
     column_option,
@@ -29,8 +29,7 @@ def show(file: Path, as_json: bool) -> None:
     """Check an artefact's checksum and print what it holds."""
     from nadgo_artefacts import storage
     from nadgo_artefacts.fixed import COUNT_FRACTION
-
-    from ..summary import edges_of, false_trips, summary
+    from nadgo_artefacts.summary import edges_of, false_trips, summary
 
     locked = storage.load(file)
     if not as_json:
@@ -74,8 +73,8 @@ def check(
     from nadgo_calibration import checking
     from nadgo_calibration.capture import Recording
 
-    from ..calibrating import fresh_recording
-    from ..traces import load_trace
+    from ..calibrating.steps import fresh_recording
+    from ..judging.traces import load_trace
 
     refuse_together(bench=bench, trace=trace)
     require_trace(trace, columns)
@@ -121,8 +120,7 @@ def check(
 def diff(first: Path, second: Path, as_json: bool) -> None:
     """Show what differs between two artefacts."""
     from nadgo_artefacts import storage
-
-    from ..summary import differences
+    from nadgo_artefacts.summary import differences
 
     one, other = storage.load(first), storage.load(second)
     same, rows = one.checksum == other.checksum, differences(one, other)

@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from ..extras import extra
-from .options import PATH
+from .flags import PATH
 from .output import emit, json_option, progress_bars, say
 
 

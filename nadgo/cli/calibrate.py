@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import (
+from .flags import (
     PATH,
     bench_option,
     column_option,
@@ -107,7 +107,7 @@ def calibrate(
     )
     from nadgo_sim.references import file_name
 
-    from .. import calibrating
+    from ..calibrating import steps as calibrating
 
     refuse_together(bench=bench, trace=trace)
     require_trace(trace, columns)
@@ -129,7 +129,7 @@ def calibrate(
     if not trace or qubits or depth_class or depth_ceiling or rounds:
         from nadgo_host.padding.public_class import PublicClass
 
-        from ..tiles import Tiles
+        from ..calibrating.tiles import Tiles
 
         tiles = Tiles(config, characterise=not (no_characterise or align))
         if not align:
@@ -181,8 +181,9 @@ def calibrate(
 
 
 def _announce(locked: dict[Path, "Artefact"], as_json: bool) -> None:
-    from ..calibrating import report_of
-    from ..summary import false_trips, summary
+    from nadgo_artefacts.summary import false_trips, summary
+
+    from ..calibrating.steps import report_of
 
     if not as_json:
         for path, artefact in locked.items():

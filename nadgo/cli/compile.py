@@ -7,7 +7,7 @@ import click
 
 from nadgo_host.targets.target import TARGETS
 
-from .options import PATH, seed_option
+from .flags import PATH, seed_option
 from .output import emit, json_option
 
 
@@ -41,9 +41,9 @@ from .output import emit, json_option
 @json_option
 def compile(circuit: Path, as_json: bool, **keywords: Any) -> None:
     """Pad a circuit, and write it as programs for a Qblox, QICK or OpenPulse controller."""
-    from .. import compiling
+    from ..building import programs
 
-    compiled = compiling.compile(circuit, **keywords)
+    compiled = programs.compile(circuit, **keywords)
     if as_json:
         emit(compiled.as_json())
     else:

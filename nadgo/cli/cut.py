@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .options import PATH
+from .flags import PATH
 from .output import emit, json_option, progress_bars, say
 from .run import finish, job_options
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from .options import PATH
+from .flags import PATH
 from .output import emit, json_option
 
 
@@ -15,7 +15,7 @@ from .output import emit, json_option
 @json_option
 def doctor(ports: tuple[str, ...], bench: Path | None, as_json: bool) -> None:
     """Report the compiler, tools and ports. Exits 1 if something that is needed is wrong."""
-    from ..checkup import checkup
+    from ..operating.checkup import checkup
 
     findings = list(checkup(ports, bench))
     healthy = all(each.ok for each in findings if each.needed)

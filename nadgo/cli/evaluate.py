@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..extras import extra
-from .options import PATH
+from .flags import PATH
 from .output import Command, emit, json_option, progress_bars
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def game(circuits: tuple[Path, ...], **options: Any) -> None:
     with extra("evaluate"):
         from nadgo_sim.evaluation import game
 
-        from ..wiretap import Wiretap
+        from ..evaluating.wiretap import Wiretap
 
     if len(circuits) not in (0, 2):
         raise InputError(f"the game takes two circuits or none, not {len(circuits)}")
@@ -118,7 +118,7 @@ def _conduct(
     from nadgo_artefacts.files import write_into
     from nadgo_sim.evaluation.sweep import Sweep, local_cores
 
-    from ..evaluating import publish
+    from ..evaluating.publishing import publish
     from ..reports.page import cell
 
     if asked["seeds"] * asked["steps"] > MOST_INTERVALS:

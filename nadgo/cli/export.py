@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from .options import PATH
+from .flags import PATH
 from .output import emit, json_option, progress_bars
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import (
+from .flags import (
     ABORTED,
     PATH,
     attack_option,

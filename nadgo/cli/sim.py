@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ..extras import extra
-from .options import PATH, column_option, decimal_option, require_trace
+from .flags import PATH, column_option, decimal_option, require_trace
 from .output import emit, json_option, progress_bars
 
 
@@ -49,12 +49,12 @@ def sim(
 ) -> None:
     """Run the RTL benches on an artefact and a trace. Exits 1 if one fails."""
     with extra("sim"):
-        from ..simulating import default_samples, simulate
+        from ..judging.benches import default_samples, simulate
     from nadgo_artefacts import storage
     from nadgo_sim.benches.case import Case
     from nadgo_sim.references import DEMO
 
-    from ..traces import load_trace
+    from ..judging.traces import load_trace
 
     require_trace(trace, columns)
     if trace:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from .options import PATH, attack_option, seed_option
+from .flags import PATH, attack_option, seed_option
 from .output import emit, json_option, progress_bars, say
 from .stopping import until_signalled
 from .streams import stdout_failure
@@ -41,7 +41,7 @@ def twin(
     from nadgo_sim.twin.remote import RackServer
     from nadgo_sim.twin.server import free_running, serve
 
-    from ..monitors import STARTING_TWIN
+    from ..running.rigs import STARTING_TWIN
 
     locked, streams = storage.load(artefact or DEMO), Streams(seed)
     if not (workload := locked.workload):

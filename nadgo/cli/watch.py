@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from .options import ABORTED, PATH, folder_option, key_option
+from .flags import ABORTED, PATH, folder_option, key_option
 from .output import emit, json_option, live_line, say
 from .stopping import until_signalled
 
@@ -40,8 +40,8 @@ def watch(
     from nadgo_host.audit.keys import Signer
     from nadgo_sim.references import DEMO
 
-    from .. import watching
-    from ..folder import new_folder
+    from ..operating import watching
+    from ..running.folder import new_folder
 
     if duration is not None and not 0 < duration <= LONGEST_S:
         raise InputError(f"--duration must be above 0 and at most {LONGEST_S:,} s, not {duration}")

@@ -7,9 +7,9 @@ from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.codebook import quantise
 from nadgo_artefacts.model import IntegerModel
 from nadgo_artefacts.parameters import FEATURES, Samples
+from nadgo_artefacts.summary import summary
 from nadgo_artefacts.tile import TileFigures
 
-from ..summary import summary
 from .page import BLUE, GREY, INK, figure, render, svg, thresholds
 
 POINTS = 800

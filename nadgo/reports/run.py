@@ -13,14 +13,14 @@ from nadgo_artefacts.parameters import INTERVAL_NS
 from nadgo_host.schedule.pulses import PulseRow
 from nadgo_host.sizes import blanks
 
-from ..folder import key_bytes
 from ..result import CutResult, Result
+from ..running.folder import key_bytes
 from .history import History, read_history
 from .page import AMBER, BLUE, GREEN, GREY, INK, RED, figure, render, svg
 from .waveform import waveform_svg
 
 if TYPE_CHECKING:
-    from ..session import Session
+    from ..running.session import Session
 
 SHOWN_OUTCOMES = 32
 ROW_BYTES = 256

@@ -37,11 +37,11 @@ def modelled(rng: np.random.Generator) -> ModelMonitor:
 
 def calibrate(workload: Workload, crosstalk_norm: float, progress: Progress = silently) -> Artefact:
     """Capture and fit, without the instruments and experiments of a bench."""
-    from nadgo_calibration.capture import Capture
-    from nadgo_calibration.fit import DEFAULT_INTERVALS, fit
+    from nadgo_calibration.capture import CapturePlan
+    from nadgo_calibration.fit import DEFAULT_INTERVALS, fit_artefact
 
-    recording = Capture(workload, DEFAULT_INTERVALS, Streams(SEED)).whole(modelled, progress)
-    fitted = fit(
+    recording = CapturePlan(workload, DEFAULT_INTERVALS, Streams(SEED)).whole(modelled, progress)
+    fitted = fit_artefact(
         recording.samples,
         latencies_ns=recording.latencies_ns,
         workload=workload,

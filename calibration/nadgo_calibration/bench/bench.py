@@ -15,7 +15,7 @@ from nadgo_artefacts.progress import Progress
 from nadgo_host.monitor import Burst
 from nadgo_host.randomness import Streams
 
-from ..capture import PARTS, Capture, Monitors, Recording, survey_artefact
+from ..capture import PARTS, CapturePlan, Monitors, Recording, survey_artefact
 from .file import BenchFile
 from .instrument import Instrument
 from .journal import Journal, Part
@@ -49,7 +49,7 @@ class Bench:
         return (reading,)
 
     def capture(
-        self, capture: Capture, progress: Progress, journal: Journal | None = None
+        self, capture: CapturePlan, progress: Progress, journal: Journal | None = None
     ) -> tuple[Recording, list[float]]:
         """With the temperatures. A part counts only if the readings either side were in range."""
         parts = [journal.get(number) if journal else None for number in range(PARTS)]

@@ -42,7 +42,7 @@ Status = Literal["completed", "aborted", "interrupted", "fault"]
 FaultSource = Literal["backend", "link", "monitor"]
 
 
-class PublicClass(Frozen):
+class LoggedClass(Frozen):
     """All that an observer may learn of a circuit, or of one part of a cut circuit."""
 
     qubits: Whole
@@ -56,7 +56,7 @@ class Header(Frozen):
 
     job: str = Field(pattern=r"^[A-Za-z0-9._-]{1,64}$")
     """Names the log in its checkpoints, so one key should not sign two different runs as one."""
-    classes: tuple[PublicClass, ...] = ()
+    classes: tuple[LoggedClass, ...] = ()
     """One for each sub-circuit. Empty when a free-running controller is watched."""
     commitment: Digest | None = None
 

@@ -12,11 +12,11 @@ from qiskit import QuantumCircuit
 from nadgo_artefacts.errors import InputError
 
 from ..schedule.steps import Condition
-from .blocks import Block, Slot, Stage, simplify, stages
 from .brick import IDLE_SLOTS, SWAP, SWAP_SLOTS, brick_slots
 from .decoder import Decoder
 from .design import design_layers, mirror_layers
 from .flatten import flatten
+from .gate_groups import CircuitStage, GateGroup, Slot, simplify, stages
 from .matrices import IDENTITY, Matrices
 from .packing import Packing, pack, too_deep
 from .public_class import (
@@ -65,7 +65,7 @@ class Brickwork:
         return self.decoder.integers(raw_counts)
 
 
-def fit(
+def fit_circuit(
     circuit: QuantumCircuit, depth_class: int | None = None, *, mirror: bool = False
 ) -> Brickwork:
     """Compiles a circuit into `depth_class` layers, or into the lowest rung of a ladder."""
@@ -146,7 +146,7 @@ class _Draft:
         lowered = simplify(lower(flatten(circuit), qubits), qubits)
         self.stages = stages(lowered.actions)
         self.packings = pack(
-            qubits, [([b.qubits for b in stage.blocks], stage.measured) for stage in self.stages]
+            qubits, [([b.qubits for b in stage.groups], stage.measured) for stage in self.stages]
         )
         self.mirror_layers = mirror * mirror_layers(qubits)
         last = self.packings[-1].positions[-1].tolist()
@@ -159,7 +159,7 @@ class _Draft:
     def add_rounds(self, rounds: int) -> None:
         """Spare rounds come last, where they only read early what the final readout reads."""
         spare = rounds + 1 - len(self.stages)
-        self.stages += [Stage([], {}, None)] * spare
+        self.stages += [CircuitStage([], {}, None)] * spare
         self.packings += [Packing(self.packings[-1].positions[-1:], [])] * spare
 
     @property
@@ -197,17 +197,19 @@ class _Wall:
         self.mirror_step: int | None = None
         self.step = 0
 
-    def lay_stage(self, stage: Stage, packing: Packing, layers: int, *, mirrored: bool) -> None:
-        blocks: list[list[Block]] = [[] for _ in range(layers)]
-        for block, layer in zip(stage.blocks, packing.block_layers, strict=True):
-            blocks[layer].append(block)
+    def lay_stage(
+        self, stage: CircuitStage, packing: Packing, layers: int, *, mirrored: bool
+    ) -> None:
+        groups: list[list[GateGroup]] = [[] for _ in range(layers)]
+        for group, layer in zip(stage.groups, packing.group_layers, strict=True):
+            groups[layer].append(group)
         positions = packing.positions.tolist()
         positions += positions[-1:] * (layers - packing.layers)
         for layer in range(layers + 1):
             if mirrored and layer == packing.layers // 2:
                 self._leave_mirror(layer, positions[layer])
             if layer < layers:
-                self._lay_layer(layer, blocks[layer], positions[layer], positions[layer + 1])
+                self._lay_layer(layer, groups[layer], positions[layer], positions[layer + 1])
         self._fill(stage.slots, positions[-1])
         self.step += 1
 
@@ -219,16 +221,16 @@ class _Wall:
             self._lay_layer(empty, [], positions, positions)
 
     def _lay_layer(
-        self, layer: int, blocks: Sequence[Block], before: Sequence[int], after: Sequence[int]
+        self, layer: int, groups: Sequence[GateGroup], before: Sequence[int], after: Sequence[int]
     ) -> None:
         swapped = {old for old, new in zip(before, after, strict=True) if new > old}
         content = dict.fromkeys(swapped, SWAP_SLOTS)
-        for block in blocks:
-            self._fill(block.slots, before)
-            if block.matrix is not None:
-                first, second = (before[qubit] for qubit in block.qubits)
+        for group in groups:
+            self._fill(group.slots, before)
+            if group.matrix is not None:
+                first, second = (before[qubit] for qubit in group.qubits)
                 edge = min(first, second)
-                matrix = block.matrix if first < second else SWAP @ block.matrix @ SWAP
+                matrix = group.matrix if first < second else SWAP @ group.matrix @ SWAP
                 content[edge] = brick_slots(SWAP @ matrix if edge in swapped else matrix)
         steps = slice(self.step, self.step + ENTANGLERS_PER_BRICK + 1)
         for edge in brick_edges(self.qubits, layer):

@@ -1,4 +1,4 @@
-"""Packs blocks into as few layers of bricks as a beam search can find.
+"""Packs groups into as few layers of bricks as a beam search can find.
 
 Every brick plays three entanglers whatever it holds, so any brick can also swap its qubits for
 nothing. A router that counts swaps solves the wrong problem; this one chooses, layer by layer,
@@ -26,22 +26,22 @@ Integers = NDArray[np.int64]
 
 EVERY_LAYOUT_QUBITS = 6
 LOOKAHEAD = 6
-"""How many of each qubit's coming blocks the score looks at."""
+"""How many of each qubit's coming groups the score looks at."""
 URGENCY = 2.0
-"""How much more a block weighs than one with a layer fewer to follow it."""
+"""How much more a group weighs than one with a layer fewer to follow it."""
 DISTANCE_COST = 0.5
 EFFORT = 1 << 21
-"""The beam's width is this over qubits² × blocks, within WIDTHS."""
+"""The beam's width is this over qubits² × groups, within WIDTHS."""
 WIDTHS = (4, 256)
 BRICKS_AT_ONCE = 3
 
 
 @dataclass(frozen=True)
 class Packing:
-    """`positions[layer, qubit]` ahead of each layer and after the last, and each block's layer."""
+    """`positions[layer, qubit]` ahead of each layer and after the last, and each group's layer."""
 
     positions: Integers
-    block_layers: list[int]
+    group_layers: list[int]
 
     @property
     def layers(self) -> int:
@@ -52,10 +52,10 @@ class Packing:
 def pack(
     qubits: int, stages: Sequence[tuple[Sequence[tuple[int, ...]], int | None]]
 ) -> list[Packing]:
-    """A packing for each stage, given as its blocks' qubits and the qubit that its round reads."""
-    everything = [block for blocks, _ in stages for block in blocks]
+    """A packing for each stage, given as its groups' qubits and the qubit that its round reads."""
+    everything = [group for groups, _ in stages for group in groups]
     width = int(np.clip(EFFORT // (qubits**2 * max(1, len(everything))), *WIDTHS))
-    searches = [_Search(qubits, blocks, measured, width) for blocks, measured in stages]
+    searches = [_Search(qubits, groups, measured, width) for groups, measured in stages]
     if sum(search.least_layers for search in searches) > MAX_DEPTH_CLASS:
         raise too_deep()
 
@@ -78,40 +78,40 @@ def too_deep() -> InputError:
     )
 
 
-def _layouts(qubits: int, blocks: Sequence[tuple[int, ...]]) -> Integers:
+def _layouts(qubits: int, groups: Sequence[tuple[int, ...]]) -> Integers:
     if qubits <= EVERY_LAYOUT_QUBITS:
         return np.array(list(permutations(range(qubits))))
     coupled = np.zeros((qubits, qubits))
-    for block in blocks:
-        coupled[block[0], block[-1]] = coupled[block[-1], block[0]] = block[0] != block[-1]
+    for group in groups:
+        coupled[group[0], group[-1]] = coupled[group[-1], group[0]] = group[0] != group[-1]
     banded = np.argsort(reverse_cuthill_mckee(csr_array(coupled), symmetric_mode=True))
     given = np.arange(qubits)
     return np.array([given, qubits - 1 - given, banded, qubits - 1 - banded])
 
 
 class _Search:
-    """A state is where each qubit is, and how many of its blocks have been played."""
+    """A state is where each qubit is, and how many of its groups have been played."""
 
     def __init__(
-        self, qubits: int, blocks: Sequence[tuple[int, ...]], measured: int | None, width: int
+        self, qubits: int, groups: Sequence[tuple[int, ...]], measured: int | None, width: int
     ) -> None:
-        self.qubits, self.blocks, self.measured, self.width = qubits, blocks, measured, width
+        self.qubits, self.groups, self.measured, self.width = qubits, groups, measured, width
         self.every = np.arange(qubits)
         queues: list[list[int]] = [[] for _ in range(qubits)]
-        heights = [0] * len(blocks)
-        for index in reversed(range(len(blocks))):
-            following = (heights[queues[q][-1]] for q in blocks[index] if queues[q])
+        heights = [0] * len(groups)
+        for index in reversed(range(len(groups))):
+            following = (heights[queues[q][-1]] for q in groups[index] if queues[q])
             heights[index] = 1 + max(following, default=0)
-            for qubit in blocks[index]:
+            for qubit in groups[index]:
                 queues[qubit].append(index)
         self.least_layers = max(heights, default=0)
         self.lengths = np.array([len(queue) for queue in queues])
-        # Each qubit's blocks in order, then -1; each one's other qubit; and the layers it heads.
+        # Each qubit's groups in order, then -1; each one's other qubit; and the layers it heads.
         self.queue = np.full((qubits, self.lengths.max() + LOOKAHEAD), -1)
         self.partner = np.repeat(self.every[:, None], self.queue.shape[1], axis=1)
         for qubit, queue in enumerate(queues):
             self.queue[qubit, : len(queue)] = queue[::-1]
-            others = [blocks[i][0] + blocks[i][-1] - qubit for i in reversed(queue)]
+            others = [groups[i][0] + groups[i][-1] - qubit for i in reversed(queue)]
             self.partner[qubit, : len(queue)] = others
         self.height = np.array([*heights, -np.inf])[self.queue]
         self.coming_partners, self.coming_heights = (
@@ -133,7 +133,7 @@ class _Search:
             parents = np.arange(len(positions))
             progress = played.sum(axis=1).max()
             record, stalled = max(record, progress), 0 if progress > record else stalled + 1
-            # Blocks can pull against each other for ever. Then the most urgent has its way.
+            # Groups can pull against each other for ever. Then the most urgent has its way.
             if stalled > self.qubits:
                 parents, record, stalled = parents[:1], played[0].sum(), 0
                 urgent = self.height[self.every, played[0]].argmax()
@@ -156,9 +156,9 @@ class _Search:
         return (positions + (layer % 2 if self.qubits > 2 else 0)) >> 1
 
     def _playable(self, positions: Integers, played: Integers, layer: int) -> NDArray[np.bool_]:
-        block, partner = self.queue[self.every, played], self.partner[self.every, played]
+        group, partner = self.queue[self.every, played], self.partner[self.every, played]
         bricks, state = self._bricks(positions, layer), np.arange(len(played))[:, None]
-        return (block >= 0) & (block[state, partner] == block) & (bricks[state, partner] == bricks)
+        return (group >= 0) & (group[state, partner] == group) & (bricks[state, partner] == bricks)
 
     def _swap(
         self,
@@ -200,11 +200,11 @@ class _Search:
             path.append(positions[state])
             counts.append(played[state])
             state = parents[state]
-        block_layers = np.zeros(len(self.blocks), dtype=int)
+        group_layers = np.zeros(len(self.groups), dtype=int)
         played = np.array(counts[::-1])
         layers, qubits = np.nonzero(np.diff(played, axis=0))
-        block_layers[self.queue[qubits, played[layers, qubits]]] = layers
-        return Packing(np.array(path[::-1]), block_layers.tolist())
+        group_layers[self.queue[qubits, played[layers, qubits]]] = layers
+        return Packing(np.array(path[::-1]), group_layers.tolist())
 
 
 @cache

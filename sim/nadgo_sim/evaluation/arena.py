@@ -16,11 +16,10 @@ from nadgo_artefacts.artefact import Artefact, Workload
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import GAP, Samples
 from nadgo_calibration.capture import survey_artefact
-from nadgo_calibration.fit import fit
+from nadgo_calibration.fit import fit_artefact
 from nadgo_host.jitter import JitterSettings, ParticleFilter
 from nadgo_host.pacing import Pacer
-from nadgo_host.padding.brickwork import fit as fit_alone
-from nadgo_host.padding.brickwork import fit_alike
+from nadgo_host.padding.brickwork import fit_alike, fit_circuit
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import Candidate, Router
 from nadgo_host.schedule.placement import Placement, Pulse
@@ -77,7 +76,7 @@ class Arena:
         empty.measure_all()
         self._brickworks = fit_alike([*self._circuits, empty])
         self.public_class = self._brickworks[0].public_class
-        for at, alone in enumerate(map(fit_alone, self._circuits)):
+        for at, alone in enumerate(map(fit_circuit, self._circuits)):
             if alone.public_class == self.public_class:  # In its own rung, as a job would have it.
                 self._brickworks[at] = alone
         self._templates = {name: template(self.public_class, name) for name in DEFAULT_TILES}
@@ -147,8 +146,8 @@ class Arena:
         seeds = count(-1, -1)
         for _ in range(CAPTURES - 1):
             with suppress(InputError):  # As in a lab, a capture that is refused is made again.
-                return fit(self._capture(defence, seeds))
-        return fit(self._capture(defence, seeds))
+                return fit_artefact(self._capture(defence, seeds))
+        return fit_artefact(self._capture(defence, seeds))
 
     def _capture(self, defence: Defence, seeds: Iterator[int]) -> Samples:
         traces: list[Samples] = []

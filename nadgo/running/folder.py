@@ -19,7 +19,7 @@ from nadgo_host.audit.note import Checkpoint
 from nadgo_host.audit.receipt import Receipt, format_salts, name_log
 from nadgo_host.sizes import blanks
 
-from .result import Result
+from ..result import Result
 
 RESULT_BYTES = 4096
 """The room in result.json for all but the counts."""

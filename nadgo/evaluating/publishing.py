@@ -5,7 +5,6 @@ import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,8 @@ from nadgo_host.routing import RouterSettings
 from nadgo_sim.evaluation.findings import Findings
 from nadgo_sim.sources import source_digest
 
-from .reports.evaluation import evaluation_report
+from .. import __version__
+from ..reports.evaluation import evaluation_report
 
 Rows = list[dict[str, Any]]
 
@@ -30,7 +30,7 @@ def publish(
         "version": 1,
         "evaluation": name,
         **asked,
-        "nadgo": version("nadgo"),
+        "nadgo": __version__,
         "sources": source_digest(),
         **findings.settings,
         "jitter": asdict(JitterSettings()),

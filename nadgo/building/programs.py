@@ -21,11 +21,11 @@ from nadgo_host.targets.job import Job
 from nadgo_host.targets.target import target_named
 from nadgo_sim.tile import COLUMNS, ROWS
 
-from .config import load_config
-from .extras import extra
-from .folder import new_folder
-from .options import DEFAULT_SHOTS, Options, PathLike
-from .session import fitted
+from ..extras import extra
+from ..running.config import load_config
+from ..running.folder import new_folder
+from ..running.options import DEFAULT_SHOTS, Options, PathLike
+from ..running.session import fitted
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from nadgo_host.padding.public_class import PublicClass
 from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
 
-from .config import load_config
-from .controllers import cluster_among
-from .extras import extra
+from ..extras import extra
+from ..running.config import load_config
+from ..running.controllers import cluster_among
 
 if TYPE_CHECKING:
     from nadgo_calibration.bench.experiments import Experimenter

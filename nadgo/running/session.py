@@ -30,14 +30,14 @@ from nadgo_host.schedule.pulses import PulseRow, pulses_csv
 from nadgo_sim.rack.rack import Loading, LocalRack, Rack
 from nadgo_sim.rack.recording import Recording
 
+from ..result import Result
 from . import folder as files
+from .artefact_choice import calibrated_workloads, references, unjudged_references
 from .config import load_config
 from .controllers import check_guards, cluster_among, controllers_for
-from .monitors import SIMULATED, fault_message, open_monitor, source_of
 from .options import Options
-from .references import calibrated_workloads, references, unjudged_references
 from .rehearsal import allowances
-from .result import Result
+from .rigs import SIMULATED, fault_message, open_monitor, source_of
 from .waves import emitted_csv, waves_vcd
 
 Released = TypeVar("Released", bound=Result)
@@ -98,7 +98,7 @@ class Session:
 
     def release(self, result: Released) -> Released:
         """Write the tenant's result and report, and the receipt that binds all their files."""
-        from .reports.run import run_report
+        from ..reports.run import run_report
 
         files.write(result.folder / "result.json", files.result_json(result), private=True)
         files.write(result.folder / "report.html", run_report(self, result), private=True)
@@ -248,7 +248,7 @@ def _first_shot(
 def _header(plan: Plan, streams: Streams, options: Options, setting: str) -> entries.Header:
     """The job's name covers all that is public, so that one seed cannot give two logs one name."""
     classes = tuple(
-        entries.PublicClass(
+        entries.LoggedClass(
             qubits=each.qubits, depth_class=each.depth_class, rounds=each.rounds, shots=plan.shots
         )
         for each in (brickwork.public_class for brickwork in plan.subcircuits)

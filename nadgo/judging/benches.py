@@ -38,4 +38,4 @@ def simulate(case: Case, out: Path, *, waves: bool = False) -> dict[str, str | N
         raise InputError(f"{out}: cannot hold the results: {error.strerror}") from error
     with scratch_folder() as scratch:
         env = case.store(scratch)
-        return try_bench(Top(), "nadgo_sim.benches.monitor", out, env=env, waves=waves)
+        return try_bench(Top(), "nadgo_sim.benches.trace_benches", out, env=env, waves=waves)

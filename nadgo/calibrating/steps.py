@@ -18,17 +18,17 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.files import digest_of, write_into
 from nadgo_artefacts.parameters import Samples
 from nadgo_artefacts.progress import Progress
-from nadgo_calibration.capture import Capture, Recording
+from nadgo_calibration.capture import CapturePlan, Recording
 from nadgo_calibration.checking import LEAST_INTERVALS
-from nadgo_calibration.fit import FALSE_TRIP_DAYS, Thresholds, align, fit
+from nadgo_calibration.fit import FALSE_TRIP_DAYS, Thresholds, align, fit_artefact
 from nadgo_calibration.plausibility import require_plausible, stuck_features
 from nadgo_calibration.traces import MAX_ROWS, Source, read_trace
 from nadgo_host.randomness import Streams
 from nadgo_sim.references import SIMULATED_BENCH
 
-from .extras import extra
-from .monitors import SIMULATED, capture_monitors
-from .reports.calibration import calibration_report
+from ..extras import extra
+from ..reports.calibration import calibration_report
+from ..running.rigs import SIMULATED, capture_monitors
 
 if TYPE_CHECKING:
     from nadgo_calibration.bench.bench import Bench
@@ -53,7 +53,7 @@ class Method:
         require_plausible(samples)
         if self.aligning:
             return align(self.aligning, samples, latencies_ns=latencies_ns, false_trip_days=days)
-        return fit(
+        return fit_artefact(
             samples,
             latencies_ns=latencies_ns,
             workload=workload,
@@ -147,7 +147,7 @@ def on_bench(
             folder = out.with_name(f"{out.name}.capture")
             wanted = setup | {"class": digest_of(workload)}
             journal = stack.enter_context(open_journal(folder, wanted, seed))
-            capture = Capture(workload, intervals, Streams(journal.seed), tiles.jitter)
+            capture = CapturePlan(workload, intervals, Streams(journal.seed), tiles.jitter)
             captured.append((capture, journal, *bench.capture(capture, progress, journal)))
 
         ready = []
@@ -183,7 +183,7 @@ def fresh_recording(
     if not LEAST_INTERVALS <= intervals <= MAX_ROWS:
         raise InputError(f"--intervals must be from {LEAST_INTERVALS:,} to {MAX_ROWS:,}")
     with connected(path, progress) as bench:
-        return bench.capture(Capture(artefact.workload, intervals, Streams(seed)), progress)[0]
+        return bench.capture(CapturePlan(artefact.workload, intervals, Streams(seed)), progress)[0]
 
 
 def _source(bench: "Bench", tiles: "Tiles") -> str:

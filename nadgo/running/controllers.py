@@ -12,8 +12,8 @@ from nadgo_sim.execution import TileBackend
 from nadgo_sim.rack.controller import TileController
 from nadgo_sim.rack.rack import Rack
 
-from .monitors import SIMULATED, needs_a_board
 from .options import Options
+from .rigs import SIMULATED, needs_a_board
 
 
 def controllers_for(backends: Sequence[Backend], rack: Rack) -> dict[str, Controller[Any]]:

@@ -14,7 +14,7 @@ from nadgo_artefacts.errors import HardwareError, InputError
 from nadgo_artefacts.tables import Problem, Table, describe, load_table
 from nadgo_host.routing import Backend, RouterSettings
 
-from .extras import extra
+from ..extras import extra
 from .factories import importable
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from .options import ABORTED, PATH, column_option, decimal_option
+from .flags import ABORTED, PATH, column_option, decimal_option
 from .output import emit, json_option, progress_bars
 
 
-@click.command()
+@click.command("monitor")
 @click.argument("trace", type=PATH)
 @click.option(
     "--artefact",
@@ -27,7 +27,7 @@ from .output import emit, json_option, progress_bars
 @decimal_option
 @column_option
 @json_option
-def monitor(
+def judge(
     trace: Path,
     artefact_path: Path | None,
     engine: str,
@@ -38,8 +38,8 @@ def monitor(
     """Judge every interval of a recorded trace. Exits 3 if the kill switch would have tripped."""
     from nadgo_artefacts.verdicts import Decision
 
-    from ..engines import judge
-    from ..traces import load_trace
+    from ..judging.engines import judge
+    from ..judging.traces import load_trace
 
     artefact, samples = load_trace(trace, artefact_path, decimal, columns)
     with progress_bars() as progress:

@@ -12,13 +12,13 @@ import numpy as np
 from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.verdicts import Cause, Decision, Verdicts
-from nadgo_host import watching
+from nadgo_host import following
 from nadgo_host.audit.entries import Header
 from nadgo_host.audit.keys import Signer
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.link import LinkMonitor, open_port
 
-from .monitors import fault_message, source_of
+from ..running.rigs import fault_message, source_of
 
 
 @dataclass
@@ -69,7 +69,7 @@ def watch(
         AuditLog.create(folder, signer, Header(job=secrets.token_hex(16))) as log,
     ):
         try:
-            watching.watch(monitor, artefact, log, stop, witness)
+            following.watch(monitor, artefact, log, stop, witness)
         except HardwareError as error:
             log.fault(source_of(error))
             raise

@@ -1,4 +1,4 @@
-"""Gathers a circuit's gates into blocks, each of which one brick can hold."""
+"""Gathers a circuit's gates into groups, each of which one brick can hold."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -25,8 +25,8 @@ class Slot:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """A slot on each qubit, then a two-qubit unitary. A block on one qubit is its slot alone."""
+class GateGroup:
+    """A slot on each qubit, then a two-qubit unitary. A group on one qubit is its slot alone."""
 
     slots: Mapping[int, Slot]
     matrix: Matrices | None = None
@@ -38,10 +38,10 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
-    """The blocks between two readouts, the slots that follow them, and the qubit of the round."""
+class CircuitStage:
+    """The groups between two readouts, the slots that follow them, and the qubit of the round."""
 
-    blocks: list[Block]
+    groups: list[GateGroup]
     slots: Mapping[int, Slot]
     measured: int | None
 
@@ -104,10 +104,10 @@ def _on(pair: tuple[int, ...], gate: Gate) -> Matrices:
     return matrix if gate.qubits[0] == pair[0] else SWAP @ matrix @ SWAP
 
 
-def stages(actions: list[Action]) -> list[Stage]:
-    """Cuts the circuit at its rounds. A slot holds one condition, so a second takes a block."""
-    done: list[Stage] = []
-    blocks: list[Block] = []
+def stages(actions: list[Action]) -> list[CircuitStage]:
+    """Cuts the circuit at its rounds. A slot holds one condition, so a second takes a group."""
+    done: list[CircuitStage] = []
+    groups: list[GateGroup] = []
     slots: dict[int, Slot] = {}
     empty = Slot()
     for action in actions:
@@ -116,12 +116,12 @@ def stages(actions: list[Action]) -> list[Stage]:
                 slot = slots.get(qubit, empty)
                 slots[qubit] = Slot(matrix @ slot.matrices, slot.condition)
             case Gate(pair, matrix):
-                blocks.append(Block({qubit: slots.pop(qubit, empty) for qubit in pair}, matrix))
+                groups.append(GateGroup({qubit: slots.pop(qubit, empty) for qubit in pair}, matrix))
             case Choice(qubit, condition, matrices):
                 if slots.get(qubit, empty).condition not in (None, condition):
-                    blocks.append(Block({qubit: slots.pop(qubit)}))
+                    groups.append(GateGroup({qubit: slots.pop(qubit)}))
                 slots[qubit] = Slot(matrices @ slots.get(qubit, empty).matrices, condition)
             case Round(qubit):
-                done.append(Stage(blocks, slots, qubit))
-                blocks, slots = [], {}
-    return [*done, Stage(blocks, slots, None)]
+                done.append(CircuitStage(groups, slots, qubit))
+                groups, slots = [], {}
+    return [*done, CircuitStage(groups, slots, None)]

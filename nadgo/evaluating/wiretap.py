@@ -20,8 +20,8 @@ from nadgo_sim.twin import Twin
 from nadgo_sim.twin.abi import CHANGE, Order, Pins
 from nadgo_sim.twin.verilated import VerilatedBlock
 
-from .job import run
-from .monitors import twins_from
+from ..job import run
+from ..running.rigs import twins_from
 
 LATE_SEGMENT = 3
 """The planted pulse: this segment of the job starts one clock cycle late."""
@@ -34,7 +34,9 @@ _ONE_JOB = threading.Lock()
 
 
 def _sources() -> str:
-    return digest_of([path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))])
+    return digest_of(
+        [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+    )
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 import json
 from collections.abc import Sequence
 
-from nadgo_artefacts.artefact import Artefact
-from nadgo_artefacts.fields import significant
-from nadgo_artefacts.files import digest_of
-from nadgo_artefacts.parameters import CODEWORDS, FEATURES
-from nadgo_artefacts.provenance import LONGER, SENSITIVITY_INTERVALS, Validation
+from .artefact import Artefact
+from .fields import significant
+from .files import digest_of
+from .parameters import CODEWORDS, FEATURES
+from .provenance import LONGER, SENSITIVITY_INTERVALS, Validation
 
 
 def summary(locked: Artefact) -> dict[str, str]:

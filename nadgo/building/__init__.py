@@ -1,0 +1,1 @@
+"""Making files for hardware: bitstreams, Verilog and controllers' programs."""

@@ -1,0 +1,1 @@
+"""Measuring the privacy, in simulation."""

@@ -1,0 +1,1 @@
+"""Judging recorded traces, on a model or on the RTL."""

@@ -1,0 +1,1 @@
+"""Running a job: its options, its backends and monitor, and its folder."""
