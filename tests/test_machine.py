@@ -15,6 +15,7 @@ import pytest
 import nadgo as api
 from nadgo.cli import main
 from nadgo.cli.failures import explained
+from nadgo.running import rigs
 from nadgo_artefacts import places
 from nadgo_artefacts.errors import CompilerError, HardwareError, InputError
 from nadgo_artefacts.files import cache_entry
@@ -261,6 +262,7 @@ def test_a_closed_pipe_is_silent_and_hides_no_verdict(verdict, code):
     script = f"""
 import click, sys
 from nadgo.cli import main
+from nadgo.running import rigs
 main.command("say")(lambda: (click.echo("lost"), sys.exit({verdict})))
 main(["say"])
 """
