@@ -49,6 +49,7 @@ artefacts: .venv/installed
 	rm $(SHIPPED)/*.html
 
 docs: .venv/installed
+	$(BIN)/python docs/pictures.py
 	$(BIN)/python docs/generate.py
 
 constraints:
