@@ -25,9 +25,7 @@ from nadgo_artefacts.provenance import INTERVALS_PER_DAY
 from nadgo_artefacts.verdicts import Cause
 from nadgo_calibration.capture import CapturePlan
 from nadgo_calibration.fit import DEFAULT_INTERVALS, fit_artefact
-from nadgo_host.jitter import ParticleFilter
-from nadgo_host.orchestration.feedback import Feedback
-from nadgo_host.pacing import Pacer
+from nadgo_host.orchestration.loop import JobLoop
 from nadgo_host.randomness import Streams
 from nadgo_sim.attacks import ATTACKS, SINGLE_EVENTS
 from nadgo_sim.front_end import FrontEnd
@@ -54,17 +52,14 @@ def job(
     monitor = ModelMonitor(
         FrontEnd(streams.observable("controller"), attack, artefact), exact=exact
     )
-    monitor.arm(artefact)
-    pacer, feedback = Pacer(monitor, ParticleFilter(streams.observable("jitter"))), Feedback()
-    done = 0
+    loop, done = JobLoop(monitor, streams), 0
     while done < intervals:
-        feedback.retune(artefact)
-        for played in pacer.play(artefact.workload, BLOCK_SHOTS, level=feedback.level):
+        loop.tune(artefact)
+        for played in loop.play(artefact.workload, BLOCK_SHOTS):
             verdicts = played.observation.verdicts
             done += len(verdicts)
             if verdicts.cause:
                 return done, verdicts.cause
-            feedback.observe(verdicts.delta(artefact), artefact.policy.budget)
     return done, Cause.NONE
 
 

@@ -1,1 +1,1 @@
-"""A job from end to end: `plan` compiles it all, then `orchestrator` plays it."""
+"""A job from end to end: `plan` compiles it all, and `orchestrator` plays it through `loop`."""

@@ -6,18 +6,17 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
 
-from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.verdicts import Cause
 
 from ..audit.writer import AuditLog
 from ..controller import Enforcement, weakest
-from ..jitter import JitterSettings, ParticleFilter
+from ..jitter import JitterSettings
 from ..monitor import Monitor
-from ..pacing import Pacer, Played
+from ..pacing import Played
 from ..randomness import Streams
 from ..routing import BackendError, Candidate, Router
 from ..routing.unguarded import Collect, Queueing
-from .feedback import Feedback
+from .loop import JobLoop
 from .pauses import Allowance, held
 from .plan import Block, Placed, Plan, Programs
 
@@ -61,11 +60,8 @@ class Orchestrator:
     ) -> None:
         self._allowances = allowances
         self._monitor, self._router, self._log, self._witness = monitor, router, log, witness
-        particles = ParticleFilter(streams.observable("jitter"), jitter)
-        self._pacer = Pacer(monitor, particles, self._arm)
-        self._feedback = Feedback()
+        self._loop = JobLoop(monitor, streams, jitter, router=router, log=log)
         self._outcomes = streams.secret("outcomes")
-        self._armed: Artefact | None = None
         self._players: dict[str, Enforcement] = {}
         self._queued = deque[tuple[Block, Placed, Collect]]()
 
@@ -128,41 +124,29 @@ class Orchestrator:
         """Load the block and strobe it, or leave it to a controller that takes no strobes."""
         controller, guarded = programs.controller, programs.controller.enforcement != "none"
         if guarded:
-            self._tune(placed.artefact)
-        controller.load(programs.levels[self._feedback.level], block.shots, self._seed())
-        if guarded:
-            return self._dispatch(block, placed)
-        self._witness(block, placed, None)
-        return Cause.NONE
-
-    def _tune(self, artefact: Artefact) -> None:
-        if artefact != self._armed:
-            self._armed = artefact
-            self._arm()
-        if self._feedback.retune(artefact):
-            self._log.tune(self._feedback.level)
-
-    def _arm(self) -> None:
-        assert self._armed
-        self._monitor.arm(self._armed)
-        self._log.arm(self._armed, self._monitor.version)
-
-    def _dispatch(self, block: Block, placed: Placed) -> Cause:
-        workload, artefact, level = placed.template.workload, placed.artefact, self._feedback.level
-        shots = placed.template.schedules[level].dispatched_shots(block.shots)
-        for played in self._pacer.play(workload, shots, route=placed.route, level=level):
-            if not played.shots:
-                self._log.defer(block=block.number, backend=placed.backend.name)
-            self._log.intervals(played.burst, played.observation)
-            delta = played.observation.verdicts.delta(artefact)
-            self._router.observe(delta, artefact.policy.budget)
-            self._feedback.observe(delta, artefact.policy.budget)
+            self._loop.tune(placed.artefact)
+        level, template = self._loop.level, placed.template
+        try:
+            controller.load(programs.levels[level], block.shots, self._seed())
+        except BackendError:
+            self._log.fault("backend", placed.backend.name)
+            raise
+        if not guarded:
+            self._witness(block, placed, None)
+            return Cause.NONE
+        for played in self._loop.play(
+            template.workload,
+            template.schedules[level].dispatched_shots(block.shots),
+            route=placed.route,
+            block=block.number,
+            backend=placed.backend.name,
+        ):
             self._witness(block, placed, played)
         return played.observation.verdicts.cause
 
     def _submit(self, block: Block, placed: Placed, backend: Queueing) -> bool:
         """Put the block in its backend's queue. False if the backend failed and it must move."""
-        seed, level = self._seed(), self._feedback.level
+        seed, level = self._seed(), self._loop.level
         try:
             with self._held(placed):
                 collect = backend.submit(placed.instance, block.shots, seed, level)
@@ -192,7 +176,7 @@ class Orchestrator:
 
     def _abandon(self, placed: Placed, error: BackendError) -> None:
         self._log.fault("backend", placed.backend.name)
-        self._router.exclude(placed.backend.name)
+        self._router.exclude(placed.backend.name, str(error))
         _logger.warning("%s", error)
 
     def _held(self, placed: Placed) -> AbstractContextManager[None]:

@@ -86,7 +86,7 @@ class Router:
     def __init__(self, settings: RouterSettings | None = None) -> None:
         self.settings = settings or RouterSettings()
         self._current: str | None = None
-        self._excluded: set[str] = set()
+        self._excluded: dict[str, str] = {}
         self._risk: dict[str, float] = {}
         self._streak = 0
         self._must_leave = False
@@ -101,16 +101,18 @@ class Router:
         self._streak = int(streaks[-1])
         self._must_leave |= bool(streaks.max() >= self.settings.patience_intervals)
 
-    def exclude(self, name: str) -> None:
-        """Never choose `name` again."""
-        self._excluded.add(name)
+    def exclude(self, name: str, cause: str = "") -> None:
+        """Never choose `name` again. If no backend is left, the error repeats the last `cause`."""
+        self._excluded[name] = cause
 
     def choose(self, candidates: Iterable[Candidate]) -> Route:
         """The backend for the next block. Ties go to the candidate listed first."""
         costs = tuple(self._cost(c) for c in candidates if c.name not in self._excluded)
         if not costs:
             failed = ", ".join(sorted(self._excluded)) or "none"
-            raise BackendError(f"no backend is left to run the job (failed: {failed})")
+            problem = f"no backend is left to run the job (failed: {failed})"
+            cause = next(reversed(self._excluded.values()), "")
+            raise BackendError(f"{problem}: {cause}" if cause else problem)
         chosen, reason = self._decide(sorted(costs, key=lambda cost: cost.total))
         if chosen.name != self._current:
             self._streak = 0

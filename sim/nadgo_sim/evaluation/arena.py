@@ -17,8 +17,8 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import GAP, Samples
 from nadgo_calibration.capture import survey_artefact
 from nadgo_calibration.fit import fit_artefact
-from nadgo_host.jitter import JitterSettings, ParticleFilter
-from nadgo_host.pacing import Pacer
+from nadgo_host.jitter import JitterSettings
+from nadgo_host.orchestration.loop import JobLoop
 from nadgo_host.padding.brickwork import fit_alike, fit_circuit
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import Candidate, Router
@@ -109,11 +109,10 @@ class Arena:
                 fidelity = self._fidelities[name][layouts[name]]
 
         monitor = ModelMonitor(FrontEnd(streams.observable("controller"), attack), exact=False)
-        monitor.arm(survey_artefact())
-        settings = JitterSettings() if defence.jitter else JitterSettings(bound_ns=0)
-        pacer = Pacer(monitor, ParticleFilter(streams.observable("jitter"), settings))
+        loop = JobLoop(monitor, streams, None if defence.jitter else JitterSettings(bound_ns=0))
+        loop.tune(survey_artefact())
         workload = Workload(**asdict(self.public_class), pulses=(shot.batches,))
-        bursts = list(pacer.play(workload, repeats * self.shots))
+        bursts = list(loop.play(workload, repeats * self.shots))
         samples = np.concatenate([each.observation.samples for each in bursts])
         waited_us = chance.gamma(queues[name], QUEUED_JOB_US)
         latency_us = waited_us + samples[:, GAP].sum() / 1000
