@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from nadgo_artefacts.errors import HardwareError, InputError
 from nadgo_artefacts.tables import Problem, Table, describe, load_table
+from nadgo_host.controller import Controller
 from nadgo_host.routing import Backend, RouterSettings
 
 from ..extras import extra
@@ -42,21 +43,26 @@ class _Simulator(_Simulated):
     like: str | None = None
 
 
-class _Qpu(_Entry):
+class _Made(_Entry):
+    factory: str = Field(pattern=r"^[\w.]+:[\w.]+$")
+    arguments: dict[str, Any] = Field(default_factory=dict)
+
+
+class _Qpu(_Made):
     kind: Literal["qpu"]
-    factory: str = Field(pattern=r"^[\w.]+:[\w.]+$")
-    arguments: dict[str, Any] = Field(default_factory=dict)
 
 
-class _Qblox(_Entry):
+class _Controller(_Made):
+    kind: Literal["controller"]
+
+
+class _Qblox(_Made):
     kind: Literal["qblox"]
-    factory: str = Field(pattern=r"^[\w.]+:[\w.]+$")
-    arguments: dict[str, Any] = Field(default_factory=dict)
     target: str = Field(pattern=r"^[\w.]+:[\w.]+$")
     channels: str = Field(min_length=1)
 
 
-_Kinds = _Tile | _Simulator | _Qpu | _Qblox
+_Kinds = _Tile | _Simulator | _Qpu | _Qblox | _Controller
 
 
 class Config(Table):
@@ -99,18 +105,25 @@ class Config(Table):
         return self
 
     def backends(
-        self, *, noise: bool, rng: np.random.Generator, devices: Sequence["BackendV2"] = ()
+        self,
+        *,
+        noise: bool,
+        rng: np.random.Generator,
+        devices: Sequence["BackendV2 | Controller"] = (),
     ) -> tuple[Backend, ...]:
         """Ready backends, whose simulated queues draw from the observable stream `rng`.
 
-        `devices` run as QPUs, beside the backends that a file lists or instead of the defaults.
+        `devices` are QPUs and controllers. They join a file's backends, or replace the defaults.
         """
         from nadgo_host.routing.qpu import Qpu
+        from nadgo_host.targets.cabled import CabledBackend
         from nadgo_sim.execution import Simulator, TileBackend, random_queue
         from nadgo_sim.tile import Tile
 
         entries = [] if devices and "backend" not in self.model_fields_set else self.backend
-        given = [Qpu(device) for device in devices]
+        given: list[Backend] = [
+            CabledBackend(each) if isinstance(each, Controller) else Qpu(each) for each in devices
+        ]
         names = [backend.name for backend in given] + [entry.name for entry in entries]
         if len(set(names)) < len(names):
             raise InputError(f"backends need different names, not {', '.join(names)}")
@@ -120,6 +133,9 @@ class Config(Table):
             if isinstance(entry, _Qpu):
                 with importable(self._folder):
                     ready[entry.name] = Qpu(_open_device(entry), entry.name)
+            elif isinstance(entry, _Controller):
+                with importable(self._folder):
+                    ready[entry.name] = CabledBackend(_controller(entry), entry.name)
             elif isinstance(entry, _Qblox):
                 with importable(self._folder):
                     ready[entry.name] = _cluster(entry, self._folder or Path())
@@ -153,7 +169,7 @@ def _describe(problem: Problem) -> str:
         place = [f"backend {place[1] + 1}", *place[3:]]  # pydantic puts the kind third.
     match problem["type"]:
         case "union_tag_not_found" | "union_tag_invalid":
-            cause = "kind must be tile, qpu, qblox, mps, statevector or gpu"
+            cause = "kind must be tile, qpu, qblox, controller, mps, statevector or gpu"
             if tag := problem["ctx"].get("tag"):
                 cause += f", not {tag!r}"
         case "list_type":
@@ -190,6 +206,13 @@ def _open_device(entry: _Qpu) -> "BackendV2":
     if not isinstance(device, BackendV2):
         raise _wrong_type(entry.name, entry.factory, device, "a Qiskit BackendV2")
     return device
+
+
+def _controller(entry: _Controller) -> Controller:
+    controller = _made(entry.name, entry.factory, entry.arguments)
+    if not isinstance(controller, Controller):
+        raise _wrong_type(entry.name, entry.factory, controller, "a nadgo.Controller")
+    return controller
 
 
 def _cluster(entry: _Qblox, folder: Path) -> "ClusterBackend":

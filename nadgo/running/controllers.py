@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from nadgo_artefacts.errors import InputError
-from nadgo_host.controller import Controller
+from nadgo_host.orchestration.player import Player
 from nadgo_host.routing import Backend
 from nadgo_host.routing.unguarded import SelfRunning, Unguarded
-from nadgo_host.targets.cluster import ClusterBackend, ClusterController
+from nadgo_host.targets.cabled import CabledBackend
 from nadgo_sim.execution import TileBackend
 from nadgo_sim.rack.controller import TileController
 from nadgo_sim.rack.rack import Rack
@@ -16,24 +16,24 @@ from .options import Options
 from .rigs import SIMULATED, needs_a_board
 
 
-def controllers_for(backends: Sequence[Backend], rack: Rack) -> dict[str, Controller[Any]]:
+def controllers_for(backends: Sequence[Backend], rack: Rack) -> dict[str, Player[Any]]:
     """By backend name. Simulated tiles share the one rack."""
 
-    def controller(backend: Backend) -> Controller[Any]:
+    def controller(backend: Backend) -> Player[Any]:
         if isinstance(backend, TileBackend):
             return TileController(backend, rack)
-        if isinstance(backend, ClusterBackend):
-            return ClusterController(backend)
+        if isinstance(backend, CabledBackend):
+            return backend
         assert isinstance(backend, SelfRunning)
         return Unguarded(backend)
 
     return {backend.name: controller(backend) for backend in backends}
 
 
-def cluster_among(backends: Sequence[Backend]) -> ClusterBackend | None:
-    """The Qblox Cluster that the board is cabled to, if there is one."""
-    strobed = [each for each in backends if isinstance(each, TileBackend | ClusterBackend)]
-    cluster = next((each for each in strobed if isinstance(each, ClusterBackend)), None)
+def cluster_among(backends: Sequence[Backend]) -> CabledBackend | None:
+    """The lab's controller that the board is cabled to, if there is one."""
+    strobed = [each for each in backends if isinstance(each, TileBackend | CabledBackend)]
+    cluster = next((each for each in strobed if isinstance(each, CabledBackend)), None)
     if cluster and (other := next((each for each in strobed if each is not cluster), None)):
         raise InputError(
             f"backend {cluster.name} takes the monitor's strobe and gate lines, so {other.name} "

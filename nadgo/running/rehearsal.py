@@ -10,10 +10,10 @@ import numpy as np
 from nadgo_artefacts.artefact import Workload
 from nadgo_artefacts.parameters import INTERVAL_NS, TICK_NS
 from nadgo_gateware.sequencer.program import Program
-from nadgo_host.controller import Controller
 from nadgo_host.orchestration import pauses
 from nadgo_host.orchestration.pauses import Allowance
 from nadgo_host.orchestration.plan import Placed, Plan, Programs
+from nadgo_host.orchestration.player import Player
 from nadgo_host.padding.brickwork import empty
 from nadgo_host.padding.conditionals import conditional_steps
 from nadgo_host.padding.design import design_frames
@@ -70,7 +70,7 @@ def stand_in(template: Template) -> Instance:
     )
 
 
-def _allowance(placed: Placed, controller: Controller[Any], shots: int, on_rtl: bool) -> Allowance:
+def _allowance(placed: Placed, controller: Player[Any], shots: int, on_rtl: bool) -> Allowance:
     template, backend = placed.template, placed.backend
     if not isinstance(backend, TileBackend) or template.public_class.qubits > NARROW_QUBITS:
         return Allowance()

@@ -17,8 +17,8 @@ from nadgo_host.link.port import Port
 from nadgo_host.monitor import Monitor
 from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
-from nadgo_host.targets.cluster import ClusterBackend
-from nadgo_host.targets.cluster_cover import CoverMonitor
+from nadgo_host.targets.cabled import CabledBackend
+from nadgo_host.targets.cabled_cover import CoverMonitor
 from nadgo_sim.front_end import FrontEnd
 from nadgo_sim.model_monitor import ModelMonitor
 from nadgo_sim.rack.follower import Follower
@@ -52,7 +52,7 @@ def open_monitor(
     progress: Progress,
     *,
     compact: bool = False,
-    cluster: ClusterBackend | None = None,
+    cluster: CabledBackend | None = None,
 ) -> Iterator[Rig]:
     """One of `SIMULATED` or whatever answers on the port `name`. A `cluster` needs a board."""
     if cluster:
@@ -99,8 +99,8 @@ def open_monitor(
 
 
 @contextmanager
-def _board_of(cluster: ClusterBackend, name: str, *, compact: bool = False) -> Iterator[Monitor]:
-    """The only way that a Cluster is connected, so that none plays under a simulated permit."""
+def _board_of(cluster: CabledBackend, name: str, *, compact: bool = False) -> Iterator[Monitor]:
+    """The only way that a controller is connected, so that none plays under a simulated permit."""
     if name in SIMULATED:
         raise needs_a_board(cluster, name)
     with rack_behind(name) as twin:
@@ -113,9 +113,9 @@ def _board_of(cluster: ClusterBackend, name: str, *, compact: bool = False) -> I
         yield board
 
 
-def needs_a_board(cluster: ClusterBackend, monitor: str) -> InputError:
+def needs_a_board(cluster: CabledBackend, monitor: str) -> InputError:
     return InputError(
-        f"backend {cluster.name} is a Qblox Cluster, which a simulated monitor ({monitor}) can "
+        f"backend {cluster.name} is a real controller, which a simulated monitor ({monitor}) can "
         "neither trigger nor cut off. Give a board's port as the monitor."
     )
 
@@ -124,7 +124,7 @@ def needs_a_board(cluster: ClusterBackend, monitor: str) -> InputError:
 def capture_monitors(
     name: str,
     progress: Progress,
-    cluster: ClusterBackend | None = None,
+    cluster: CabledBackend | None = None,
     templates: Sequence[Template] = (),
 ) -> Iterator[Monitors]:
     """A fresh simulated controller for each part of a capture, or the one port for them all.

@@ -9,7 +9,6 @@ from typing import Any
 from nadgo_artefacts.artefact import Artefact, Workload
 from nadgo_artefacts.errors import InputError
 
-from ..controller import Controller
 from ..padding.brickwork import Brickwork
 from ..padding.instance import Instance
 from ..padding.public_class import PublicClass
@@ -18,6 +17,7 @@ from ..randomness import Streams
 from ..routing import Backend
 from ..routing.unguarded import SelfRunning
 from ..schedule.segments import TooLongError
+from .player import Player
 
 RANDOMISATIONS = 8
 LEAST_BLOCK_SHOTS = 128
@@ -56,7 +56,7 @@ class Block:
 class Programs:
     """A `Placed` as its controller compiled it, at each level of leakage feedback."""
 
-    controller: Controller[Any]
+    controller: Player[Any]
     levels: tuple[Any, ...]
 
 
@@ -125,7 +125,7 @@ class Plan:
             for brickwork in subcircuits
         ]
 
-    def compile(self, controllers: Mapping[str, Controller[Any]]) -> dict[Placed, Programs]:
+    def compile(self, controllers: Mapping[str, Player[Any]]) -> dict[Placed, Programs]:
         """Every program that the job might play. `controllers` has one for each backend's name."""
 
         def programs(placed: Placed) -> Programs:

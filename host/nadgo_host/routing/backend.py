@@ -20,7 +20,7 @@ class Backend(Protocol):
 
     @property
     def kind(self) -> str:
-        """One of `qpu`, `tile`, `mps`, `statevector` and `gpu`."""
+        """One of `qpu`, `qblox`, `controller`, `tile`, `mps`, `statevector` and `gpu`."""
 
     @property
     def ideal(self) -> bool:

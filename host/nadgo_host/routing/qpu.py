@@ -28,7 +28,9 @@ class Qpu:
 
     def __init__(self, device: BackendV2, name: str | None = None) -> None:
         if not isinstance(device, BackendV2):
-            raise InputError(f"{type(device).__name__} is not a Qiskit BackendV2")
+            raise InputError(
+                f"{type(device).__name__} is not a Qiskit BackendV2 or a nadgo.Controller"
+            )
         self.name: str = name or device.name
         self.target: Target = device.target
         self.device = device

@@ -35,7 +35,7 @@ class Queueing(Protocol):
 
 
 class Unguarded:
-    """The `Controller` of such a backend. Its blocks are padded, and no monitor sees them."""
+    """The `Player` of such a backend. Its blocks are padded, and no monitor sees them."""
 
     enforcement: Enforcement = "none"
 

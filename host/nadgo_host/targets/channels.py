@@ -124,6 +124,8 @@ class Channels(Table):
     """The address on a Qblox Cluster's trigger network that carries the dispatch strobe."""
     qick_config: str | None = Field(default=None, min_length=1, max_length=4096)
     """A JSON file that describes a QICK bitstream. A relative path starts at this file's folder."""
+    openpulse_extern_ports: bool = False
+    """Whether the OpenPulse target declares its ports as `extern port`, and not as `port`."""
     strobe: Strobe = Strobe()
     drive: _Settings = _Settings()
     readout: _Settings = _Settings()

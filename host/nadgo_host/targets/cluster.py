@@ -1,21 +1,20 @@
-"""A Qblox Cluster as a backend, and as the `Controller` that plays its blocks."""
+"""A Qblox Cluster as a `Controller`, and as the backend that a configuration file makes of it."""
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nadgo_artefacts.errors import InputError, NadgoError
+from nadgo_artefacts.errors import InputError
 
-from ..controller import Enforcement
-from ..jitter import JitterSettings
-from ..padding.instance import Instance
+from ..controller import Controller
 from ..routing.backend import BackendError
+from .cabled import CabledBackend
 from .channels import Channels
-from .job import Job
+from .pulse_program import PulseProgram
 from .qblox import ACQUISITION, STROBE, Track, tracks
 
 if TYPE_CHECKING:
@@ -25,87 +24,91 @@ STOP_TIMEOUT_S = 10.0
 _POLL_S = 0.005
 
 
-class ClusterBackend:
-    """Qubits that a Cluster drives. `connect` gives a `qblox_instruments.Cluster`, set up."""
+class ClusterBackend(CabledBackend):
+    """Qubits that a Cluster drives. `nadgo compile` also reads its `channels`."""
 
     kind = "qblox"
-    ideal = False
-    device = None
-    jitter = JitterSettings(bound_ns=320)
-    """A sequencer misses a trigger that comes while it plays, which is for up to 5568 ns. This
-    keeps dispatches 5660 ns apart or more, which leaves room for the trigger network's own grid."""
 
     def __init__(
         self, name: str, target: "Target", channels: Channels, connect: Callable[[], Any]
     ) -> None:
-        self.name, self.target, self.channels = name, target, channels
-        self._connect = connect
+        super().__init__(ClusterController(name, target, channels, connect), name)
+        self.model, self.channels = "Qblox Cluster", channels
+
+
+class ClusterController(Controller):
+    """Drives a Cluster's sequencers. `connect` gives a `qblox_instruments.Cluster`, set up."""
+
+    def __init__(
+        self, name: str, target: "Target", channels: Channels, connect: Callable[[], Any]
+    ) -> None:
+        self.target = target
+        self._name, self._channels, self._connect = name, channels, connect
         self._cluster: Any = None
         self._loaded: list[tuple[Track, Any]] = []
+        self._shots = 0
 
-    def queue(self) -> float:
-        return 0.0
+    def compile(self, program: PulseProgram) -> tuple[Track, ...]:
+        compiled = tracks(program, self._channels)
+        for track in compiled:
+            if not track.wiring:
+                table = STROBE if track.name == STROBE else f"channel.{track.name}"
+                raise InputError(
+                    f"backend {self._name}: its channels file gives {track.name} no "
+                    f"sequencer. Add qblox = {{ slot, sequencer, marker }} to [{table}]."
+                )
+        return compiled
 
-    def crosstalk_norm(self, path: Sequence[int]) -> float:
-        """0, as for any device that has not been characterised."""
-        return 0.0
-
-    @contextmanager
-    def connected(self) -> Iterator[None]:
-        """For as long as a board strobes it. Its sequencers are stopped at the end."""
+    def connect(self) -> None:
         self._cluster = cluster = self._connect()
-        try:
-            with self._driving():
-                for module in cluster.get_connected_modules().values():
-                    for sequencer in module.sequencers:
-                        sequencer.sync_en(False)  # One that is left on would hold up `wait_sync`.
-                cluster.ext_trigger_input_trigger_address(self.channels.trigger_address)
-                cluster.ext_trigger_input_trigger_en(True)
-            yield
-        finally:
-            for step in (self._stop, cluster.close):
-                with suppress(Exception):  # The permit is off, and the first error matters more.
-                    step()
-            self._cluster, self._loaded = None, []
+        for module in cluster.get_connected_modules().values():
+            for sequencer in module.sequencers:
+                sequencer.sync_en(False)  # One that is left on would hold up `wait_sync`.
+        cluster.ext_trigger_input_trigger_address(self._channels.trigger_address)
+        cluster.ext_trigger_input_trigger_en(True)
 
-    def start(self, program: Sequence[Track], shots: int) -> None:
-        """Upload a program and run it up to its first wait for a dispatch."""
-        sequences = [track.sequence(shots) for track in program]
-        with self._driving():
-            self._stop()
-            modules = self._cluster.get_connected_modules()
-            for track, sequence in zip(program, sequences, strict=True):
-                sequencer = self._sequencer(modules, track)
-                self._loaded.append((track, sequencer))
-                sequencer.sequence(sequence)
-                sequencer.marker_ovr_en(False)
-                sequencer.sync_en(True)
-                if track.name != STROBE:
-                    sequencer.nco_freq(track.frequency_hz)
-                    # A drive's phases act through the oscillator, even at 0 Hz.
-                    sequencer.mod_en_awg(bool(track.frequency_hz) or track.name.startswith("d"))
-                if track.bits:
-                    sequencer.delete_acquisition_data(all=True)
-            for _, sequencer in self._loaded:
-                sequencer.arm_sequencer()
-            for _, sequencer in self._loaded:
-                sequencer.start_sequencer()
-            for track, sequencer in self._loaded:
-                self._state(track, sequencer)  # An answer shows that the start has been taken.
+    def load(self, compiled: Sequence[Track], shots: int) -> None:
+        sequences = [track.sequence(shots) for track in compiled]
+        self._stop()
+        self._shots, modules = shots, self._cluster.get_connected_modules()
+        for track, sequence in zip(compiled, sequences, strict=True):
+            sequencer = self._sequencer(modules, track)
+            self._loaded.append((track, sequencer))
+            sequencer.sequence(sequence)
+            sequencer.marker_ovr_en(False)
+            sequencer.sync_en(True)
+            if track.name != STROBE:
+                sequencer.nco_freq(track.frequency_hz)
+                # A drive's phases act through the oscillator, even at 0 Hz.
+                sequencer.mod_en_awg(bool(track.frequency_hz) or track.name.startswith("d"))
+            if track.bits:
+                sequencer.delete_acquisition_data(all=True)
+        for _, sequencer in self._loaded:
+            sequencer.arm_sequencer()
+        for _, sequencer in self._loaded:
+            sequencer.start_sequencer()
+        for track, sequencer in self._loaded:
+            self._state(track, sequencer)  # An answer shows that the start has been taken.
 
-    def outcomes(self, shots: int) -> Mapping[int, int]:
+    def collect(self) -> Mapping[int, int]:
         """Counts of the raw register, once every sequencer has played to its end."""
-        raw, deadline_s = [0] * shots, time.monotonic() + STOP_TIMEOUT_S
-        with self._driving():
-            for track, sequencer in self._loaded:
-                while self._state(track, sequencer) != "STOPPED":
-                    if time.monotonic() > deadline_s:
-                        raise self._failure(f"{track.name} missed a dispatch trigger")
-                    time.sleep(_POLL_S)
-                if track.bits:
-                    for shot, read in enumerate(self._read(track, sequencer, shots)):
-                        raw[shot] |= sum(b << at for b, at in zip(read, track.bits, strict=True))
+        raw, deadline_s = [0] * self._shots, time.monotonic() + STOP_TIMEOUT_S
+        for track, sequencer in self._loaded:
+            while self._state(track, sequencer) != "STOPPED":
+                if time.monotonic() > deadline_s:
+                    raise self._failure(f"{track.name} missed a dispatch trigger")
+                time.sleep(_POLL_S)
+            if track.bits:
+                for shot, read in enumerate(self._read(track, sequencer, self._shots)):
+                    raw[shot] |= sum(b << at for b, at in zip(read, track.bits, strict=True))
         return Counter(raw)
+
+    def close(self) -> None:
+        with suppress(Exception):  # The connection must be closed even if a sequencer is stuck.
+            self._stop()
+        cluster, self._cluster, self._loaded = self._cluster, None, []
+        if cluster is not None:
+            cluster.close()
 
     def _read(self, track: Track, sequencer: Any, shots: int) -> list[list[int]]:
         sequencer.get_acquisition_status(timeout=1)
@@ -137,44 +140,5 @@ class ClusterBackend:
             sequencer.stop_sequencer()
             sequencer.sync_en(False)
 
-    @contextmanager
-    def _driving(self) -> Iterator[None]:
-        try:
-            yield
-        except NadgoError:
-            raise
-        except Exception as error:  # The driver raises built-in errors of every kind.
-            raise self._failure(f"{error!s:.200}") from error
-
     def _failure(self, cause: str) -> BackendError:
-        return BackendError(f"backend {self.name} failed: {cause}")
-
-
-class ClusterController:
-    """Plays a segment at each trigger from a board. No simulated monitor can send one."""
-
-    enforcement: Enforcement = "hardware"
-
-    def __init__(self, backend: ClusterBackend) -> None:
-        self._backend = backend
-
-    def compile(self, instance: Instance, level: int) -> tuple[Track, ...]:
-        program = tracks(Job(instance, 1, level), self._backend.channels)
-        for track in program:
-            if not track.wiring:
-                table = STROBE if track.name == STROBE else f"channel.{track.name}"
-                raise InputError(
-                    f"backend {self._backend.name}: its channels file gives {track.name} no "
-                    f"sequencer. Add qblox = {{ slot, sequencer, marker }} to [{table}]."
-                )
-        return program
-
-    def player(self, program: tuple[Track, ...]) -> str:
-        return "Qblox Cluster"
-
-    def load(self, program: tuple[Track, ...], shots: int, seed: int) -> None:
-        self._shots = shots
-        self._backend.start(program, shots)
-
-    def collect(self) -> Mapping[int, int]:
-        return self._backend.outcomes(self._shots)
+        return BackendError(f"backend {self._name} failed: {cause}")

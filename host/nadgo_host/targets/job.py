@@ -14,13 +14,7 @@ from ..schedule.program import Program
 from ..schedule.pulses import after_slot, channel
 from ..schedule.segments import Schedule
 from ..schedule.steps import PULSES_PER_SLOT
-
-OPENING_NS = 20
-"""The strobe marker rises this long before the time from which a segment's pulses count."""
-CLOSING_NS = 40
-"""The strobe marker falls this long after a segment's length."""
-GATE_GAP_NS = 12
-"""A gate marker falls this long before its pulse ends, so that the monitor sees it low."""
+from .pulse_program import Pulse, PulseProgram, Segment
 
 
 @dataclass(frozen=True)
@@ -31,44 +25,6 @@ class Line:
     """`d3` drives qubit 3, `m3` reads and resets it, and `u3_4` entangles it with qubit 4."""
     durations_ns: tuple[tuple[str, float], ...]
     """Each kind of pulse that it can play, with its length."""
-
-
-@dataclass(frozen=True)
-class Pulse:
-    """A physical pulse. Only its phase is secret."""
-
-    channel: str
-    kind: str
-    """`sx`, `measure`, `reset`, or the device's entangler."""
-    start_ns: float
-    """From the start of its segment, which is OPENING_NS after the strobe marker rises."""
-    duration_ns: float
-    phase_rad: float = 0.0
-    """From 0 to 2π. An `sx` turns its qubit by π/2 about cos(phase)·X + sin(phase)·Y."""
-    bit: int | None = None
-    """The bit of the raw register that a `measure` writes."""
-
-    @property
-    def gate_ns(self) -> float:
-        """How long its gate marker is high, from the start of the pulse."""
-        return self.duration_ns - GATE_GAP_NS
-
-
-@dataclass(frozen=True)
-class Segment:
-    """What one dispatch trigger plays. The controller waits for the trigger first."""
-
-    pulses: tuple[Pulse, ...]
-    """In order of time."""
-    length_ns: float
-
-    @property
-    def strobe_ns(self) -> float:
-        """How long the strobe marker is high."""
-        return OPENING_NS + self.length_ns + CLOSING_NS
-
-    def on(self, line: str) -> list[Pulse]:
-        return [pulse for pulse in self.pulses if pulse.channel == line]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,6 +75,12 @@ class Job:
     @cached_property
     def shot(self) -> tuple[Segment, ...]:
         return tuple(_segments(self.instance.shot(level=self.level), self.schedule))
+
+    @property
+    def program(self) -> PulseProgram:
+        """The same pulses as a `Controller` is given them, with nothing else of the instance."""
+        channels = {line.name: dict(line.durations_ns) for line in self.lines}
+        return PulseProgram(channels, self.prelude, self.shot, self.design_every)
 
 
 def _segments(program: Program, schedule: Schedule) -> Iterator[Segment]:

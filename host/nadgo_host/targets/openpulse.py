@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 from .channels import Channels, Envelope
-from .job import GATE_GAP_NS, OPENING_NS, Job, Segment
+from .job import Job
 from .limits import require_fixed_phases
+from .pulse_program import GATE_GAP_NS, OPENING_NS, Segment
 from .target import refusal
 
 _NAME = "An OpenPulse controller"
@@ -23,9 +24,10 @@ def programs(job: Job, channels: Channels) -> dict[str, str]:
     frames = dict(_frequencies_hz(job, channels))
     lines = ["OPENQASM 3.0;", 'defcalgrammar "openpulse";', "", "// dt is 1 ns.", "cal {"]
     lines += _indented(_EXTERNS)
+    # The specification writes `extern port`, which its reference parser rejects.
+    port = "extern port" if channels.openpulse_extern_ports else "port"
     for frame, frequency_hz in frames.items():
-        # The reference parser rejects the specification's `extern port`.
-        lines.append(f"    port {frame}_port;")
+        lines.append(f"    {port} {frame}_port;")
         lines.append(f"    frame {frame} = newframe({frame}_port, {frequency_hz!r}, 0);")
     lines += [*_indented(list(_waveforms(job, channels))), "}", ""]
 

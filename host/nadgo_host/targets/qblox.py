@@ -9,8 +9,9 @@ from typing import Any
 from nadgo_artefacts.errors import InputError
 
 from .channels import ACQUIRE_DELAY_NS, Channel, Channels, QbloxWiring
-from .job import GATE_GAP_NS, OPENING_NS, Job, Line, Pulse, Segment
+from .job import Job, Line
 from .limits import require_fixed_phases
+from .pulse_program import GATE_GAP_NS, OPENING_NS, Pulse, PulseProgram, Segment
 from .target import refusal
 
 STROBE = "strobe"
@@ -85,17 +86,19 @@ class Track:
 
 def programs(job: Job, channels: Channels) -> dict[str, str]:
     """One JSON file for each sequencer, named after its channel."""
+    require_fixed_phases(job, _CONTROLLER)
     return {
         f"{track.name}.json": json.dumps(track.sequence(job.shots)) + "\n"
-        for track in tracks(job, channels)
+        for track in tracks(job.program, channels)
     }
 
 
-def tracks(job: Job, channels: Channels) -> tuple[Track, ...]:
+def tracks(program: PulseProgram, channels: Channels) -> tuple[Track, ...]:
     """The strobe's track, and then each line's."""
-    _require_playable(job)
-    found = [strobe_track(job.prelude, job.shot, job.design_every, channels)]
-    found += [_line_track(job, line, channels) for line in job.lines]
+    lines = [Line(name, tuple(kinds.items())) for name, kinds in program.channels.items()]
+    _require_playable(lines)
+    found = [_strobe_track(program, channels)]
+    found += [_line_track(program, line, channels) for line in lines]
     for track in found:
         most = READOUT_INSTRUCTIONS if track.bits or track is found[0] else CONTROL_INSTRUCTIONS
         if (size := len(track.prelude) + len(track.shot) + _LOOP_INSTRUCTIONS) > most:
@@ -107,9 +110,7 @@ def tracks(job: Job, channels: Channels) -> tuple[Track, ...]:
     return tuple(found)
 
 
-def strobe_track(
-    prelude: Sequence[Segment], shot: Sequence[Segment], design_every: int, channels: Channels
-) -> Track:
+def _strobe_track(program: PulseProgram, channels: Channels) -> Track:
     """Holds a marker high for the whole of each segment."""
     low, high = _marker_words(wiring := channels.strobe.qblox)
 
@@ -119,10 +120,11 @@ def strobe_track(
             yield from (f"set_mrk {high}", f"upd_param {_on_grid(segment.strobe_ns)}")
             yield from (f"set_mrk {low}", f"upd_param {GRID_NS}")
 
-    return Track(STROBE, wiring, 0, {}, (*code(prelude),), (*code(shot),), design_every, ())
+    prelude, shot = tuple(code(program.prelude)), tuple(code(program.shot))
+    return Track(STROBE, wiring, 0, {}, prelude, shot, program.prelude_every, ())
 
 
-def _line_track(job: Job, line: Line, channels: Channels) -> Track:
+def _line_track(program: PulseProgram, line: Line, channels: Channels) -> Track:
     channel = channels.of(line.name)
     if abs(channel.frequency_hz) > MOST_FREQUENCY_HZ:
         raise _refusal(
@@ -141,15 +143,15 @@ def _line_track(job: Job, line: Line, channels: Channels) -> Track:
                 yield from _play(pulse, 2 * kinds.index(pulse.kind), channel)
                 now_ns = _on_grid(pulse.start_ns + pulse.duration_ns)
 
-    read = (pulse.bit for segment in job.shot for pulse in segment.on(line.name))
+    read = (pulse.bit for segment in program.shot for pulse in segment.on(line.name))
     return Track(
         line.name,
         channel.qblox,
         channel.frequency_hz,
         _waveforms(line, channel),
-        (*code(job.prelude),),
-        (*code(job.shot),),
-        job.design_every,
+        (*code(program.prelude),),
+        (*code(program.shot),),
+        program.prelude_every,
         tuple(bit for bit in read if bit is not None),
     )
 
@@ -206,9 +208,8 @@ def _waveforms(line: Line, channel: Channel) -> dict[str, Any]:
     return waveforms
 
 
-def _require_playable(job: Job) -> None:
-    require_fixed_phases(job, _CONTROLLER)
-    for line in job.lines:
+def _require_playable(lines: Sequence[Line]) -> None:
+    for line in lines:
         for kind, duration_ns in line.durations_ns:
             if _on_grid(duration_ns) < LEAST_PULSE_NS:
                 raise _refusal(

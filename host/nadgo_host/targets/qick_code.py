@@ -15,7 +15,8 @@ from qick.asm_v2 import AcquireProgramV2
 from nadgo_artefacts.parameters import INTERVAL_NS, MAX_JITTER_NS, SEGMENT_NS
 
 from ..schedule.segments import Schedule
-from .job import CLOSING_NS, GATE_GAP_NS, OPENING_NS, Job, Pulse, Segment
+from .job import Job
+from .pulse_program import CLOSING_NS, GATE_GAP_NS, OPENING_NS, Pulse, Segment
 from .qick_firmware import NAME, Wiring
 from .qick_pulses import whole_ticks
 from .qick_queue import Work, plan_waits

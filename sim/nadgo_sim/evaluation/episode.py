@@ -78,7 +78,7 @@ def judged(artefact: Artefact, samples: Samples) -> Verdicts:
 
 
 class Unexecuted(TileBackend):
-    """A tile that is its own `Controller`, and simulates no outcomes since no observer sees them.
+    """A tile that is its own `Player`, and simulates no outcomes since no observer sees them.
 
     With no program loaded, the model's controller plays as many pulses as it is told to.
     """

@@ -1,4 +1,4 @@
-"""The reference sequencer as the `Controller` of a simulated tile."""
+"""The reference sequencer as the `Player` of a simulated tile."""
 
 from collections.abc import Mapping
 from dataclasses import replace
