@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -24,7 +23,7 @@ from nadgo_host.randomness import Streams
 
 from .result import AbortError
 from .running.folder import new_folder
-from .running.options import DEFAULT_SHOTS, Keywords, Options, checked_shots
+from .running.options import DEFAULT_SHOTS, Keywords, Options
 from .running.primitive_job import BackgroundJob
 from .running.session import fitted, play
 
@@ -52,9 +51,8 @@ class Sampler(BaseSamplerV2):
         """Every job has a seed of its own, so that no cover is ever played twice."""
         if not pub.size:
             raise InputError("a pub has no parameter values to run")
-        return replace(
-            self._options,
-            shots=checked_shots(pub.shots),
+        return self._options.but(
+            shots=pub.shots,
             seed=None if self._options.seed is None else int.from_bytes(self._seeds.bytes(32)),
             out=new_folder(self._options.out),
         )
@@ -69,7 +67,7 @@ def _sample(pub: SamplerPub, options: Options) -> SamplerPubResult:
     brickworks = fitted([load_circuit(circuit) for circuit in bound.flat], options)
     brickworks[0].decoder.warn_of_lost_outcomes(keyed=False)
     session = play(brickworks, options)
-    result = session.release(session.result)
+    result = session.release(session.result, plots=False)
     if session.outcome.counts is None:
         raise AbortError(result)
 

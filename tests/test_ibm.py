@@ -324,7 +324,7 @@ def test_an_artefact_outlasts_recalibration(run, service, tmp_path):
 def test_with_no_artefact_a_recalibration_costs_no_calibration():
     shipped = storage.load(DEMO)
     find, public_class = (
-        references.unjudged_references([], silently),
+        references.unjudged_references({}, silently),
         PublicClass.of(shipped.workload),
     )
     workload = Template(public_class, torino_on(0).target).workload

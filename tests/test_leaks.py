@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 
 import nadgo
 from nadgo.reports import run as report
-from nadgo.running import folder, rehearsal, session
+from nadgo.running import folder, planning, rehearsal, session
 from nadgo.running.rigs import open_monitor
 from nadgo_gateware.sequencer.program import Section
 from nadgo_host.orchestration import orchestrator, pauses
@@ -293,7 +293,7 @@ def test_every_file_has_one_size(monkeypatch, tmp_path, any_class, reopened):
     if reopened:
         for module in (folder, report):
             monkeypatch.setattr(module, "blanks", lambda *_: "")
-        monkeypatch.setattr(session, "UniformTemplate", Template)
+        monkeypatch.setattr(planning, "UniformTemplate", Template)
     sizes = []
     for name, circuit in enumerate([feeding_forward(0), busy()]):
         out = tmp_path / str(name)

@@ -1,10 +1,12 @@
 """`nadgo run`."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
+from ..running.options import OPTIONS, Records
 from .flags import (
     ABORTED,
     PATH,
@@ -23,8 +25,13 @@ SHOWN_OUTCOMES = 16
 BAR_CHARS = 30
 
 
+def _flag(name: str, **settings: Any) -> Callable[[Any], Any]:
+    """The flag for a keyword of `nadgo.run`, which shows that keyword's default."""
+    return click.option(f"--{name}", default=OPTIONS[name].default, show_default=True, **settings)
+
+
 _JOB_OPTIONS = (
-    click.option("--shots", type=int, default=1024, show_default=True, help="How many shots."),
+    _flag("shots", type=int, help="How many shots."),
     seed_option,
     click.option(
         "--depth-class",
@@ -48,18 +55,14 @@ _JOB_OPTIONS = (
     ),
     click.option("--no-noise", is_flag=True, help="Make the simulated tiles ideal."),
     attack_option,
-    click.option(
-        "--monitor",
-        default="rtl",
-        show_default=True,
+    _flag(
+        "monitor",
         metavar="rtl|model|PORT",
         help="The Verilator twin, the integer model (which needs no compiler), or a board's port.",
     ),
-    click.option(
-        "--records",
-        type=click.Choice(["raw", "compact"]),
-        default="raw",
-        show_default=True,
+    _flag(
+        "records",
+        type=click.Choice(get_args(Records)),
         help="Whole samples, or only their codewords, which keeps the qubits busy.",
     ),
     click.option(

@@ -3,14 +3,16 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
 from nadgo_artefacts.artefact import Policy
+
+if TYPE_CHECKING:  # A page without plots does not wait for Matplotlib to load.
+    from matplotlib.figure import Figure
 
 INK, BLUE, AMBER, RED, GREEN, GREY = (
     "#1c2430",
@@ -38,21 +40,29 @@ _STYLE: dict[Any, Any] = {
 
 def render(template: str, **values: object) -> str:
     """A page. Every value is escaped unless it came from `svg`."""
+    return _pages().get_template(template).render(values)
+
+
+@cache
+def _pages() -> Environment:
     pages = Environment(
         loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined
     )
     pages.filters.update(cell=cell, heading=heading)
-    return pages.get_template(template).render(values)
+    return pages
 
 
 @contextmanager
-def figure(height_inches: float) -> Iterator[Figure]:
+def figure(height_inches: float) -> Iterator["Figure"]:
     """Draw, and call `svg`, inside the block: the style holds only there."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
     with matplotlib.rc_context(_STYLE):
         yield Figure((WIDTH_INCHES, height_inches), layout="constrained")
 
 
-def svg(drawn: Figure) -> Markup:
+def svg(drawn: "Figure") -> Markup:
     text = io.StringIO()
     drawn.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return Markup(text.getvalue()[text.getvalue().index("<svg") :])

@@ -1,88 +1,85 @@
-"""A run's report.html."""
+"""A run's report.html.
+
+What a page says of the circuit has a fixed width or is filled out with spaces, so that the file's
+size shows only the public class.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
-import numpy as np
-from markupsafe import Markup
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path as Outline
-
+from nadgo_artefacts.artefact import Workload
 from nadgo_artefacts.parameters import INTERVAL_NS
+from nadgo_host.padding.public_class import PublicClass
 from nadgo_host.schedule.pulses import PulseRow
 from nadgo_host.sizes import blanks
+from nadgo_sim.rack.recording import Waveform
 
-from ..result import CutResult, Result
-from ..running.folder import key_bytes
-from .history import History, read_history
-from .page import AMBER, BLUE, GREEN, GREY, INK, RED, figure, render, svg
-from .waveform import waveform_svg
-
-if TYPE_CHECKING:
-    from ..running.session import Session
+from ..result import CutResult, Result, key_bytes
+from .page import render
 
 SHOWN_OUTCOMES = 32
 ROW_BYTES = 256
 """The room for a row of results, other than its key."""
 SHOWN_PULSES = 4000
-PULSE_COLOURS = {"sx": BLUE, "measure": GREEN, "reset": GREY}
 
 
-def run_report(session: "Session", result: Result) -> str:
-    """The page. What it says of the circuit has a fixed width, or is filled out with spaces."""
-    history, recording = read_history(result.folder, result.intervals), session.recording
+@dataclass(frozen=True, eq=False)
+class RunFacts:
+    """What a report shows beside the result and the log. It describes the first sub-circuit."""
+
+    subcircuits: int
+    public_class: PublicClass
+    layers_needed: int
+    rung: int
+    """The depth class of the rung that holds the circuit."""
+    workload: Workload
+    design_segments: int | None
+    """The length of the design block. None where it is part of every shot."""
+    design_every: int
+    backend: str
+    fidelity: float
+    pulses: Sequence[PulseRow]
+    first_shot: Waveform | None
+    """None where no sequencer played, as is `ending`."""
+    ending: Waveform | None
+
+
+def run_report(facts: RunFacts, result: Result) -> str:
+    """The whole page, with its plots and what the log says."""
+    from .history import read_history
+    from .run_plots import estimate_svg, schedule_svg
+    from .waveform import waveform_svg
+
+    history, aborted = read_history(result.folder, result.intervals), bool(result.cause)
+    return _page(
+        facts,
+        result,
+        history=history,
+        estimate=estimate_svg(history, aborted=aborted) if result.intervals else None,
+        first_shot=facts.first_shot and waveform_svg(facts.first_shot),
+        trip=aborted and facts.ending and waveform_svg(facts.ending),
+        schedule=None if facts.first_shot else schedule_svg(facts.pulses[-SHOWN_PULSES:]),
+    )
+
+
+def run_summary(facts: RunFacts, result: Result) -> str:
+    """The page without its plots and routes, which takes about a millisecond to write."""
+    left_out = ("history", "estimate", "first_shot", "trip", "schedule")
+    return _page(facts, result, **dict.fromkeys(left_out))
+
+
+def _page(facts: RunFacts, result: Result, **drawn: object) -> str:
     results_bytes = SHOWN_OUTCOMES * (ROW_BYTES + key_bytes(result))
     return render(
         "run.html",
         result=result,
-        history=history,
-        estimate=_estimate(history, result) if result.intervals else None,
-        first_shot=recording and waveform_svg(recording.first_shot),
-        trip=recording and result.cause and waveform_svg(recording.ending),
-        schedule=None if recording else _schedule(session.pulses[-SHOWN_PULSES:]),
-        whole_shot=len(session.pulses) <= SHOWN_PULSES,
+        facts=facts,
+        whole_shot=len(facts.pulses) <= SHOWN_PULSES,
         outcomes=Counter(result.counts).most_common(SHOWN_OUTCOMES),
         values=result.values if isinstance(result, CutResult) else None,
         filled=lambda text: text + blanks(len(text.encode()), results_bytes),
-        subcircuits=session.plan.subcircuits,
-        placed=session.first,
-        pulses=Counter(pulse.kind for pulse in session.pulses),
+        pulses=Counter(pulse.kind for pulse in facts.pulses),
         interval_us=INTERVAL_NS / 1000,
+        **drawn,
     )
-
-
-def _estimate(history: History, result: Result) -> Markup:
-    with figure(2.8) as drawn:
-        axes = drawn.add_subplot(xlabel="interval", ylabel="estimate (nats)")
-        interval, delta, budget, kill = history.peaks.T
-        axes.plot(interval, delta, color=BLUE, linewidth=1, label="estimate")
-        axes.plot(interval, budget, color=AMBER, linestyle="--", linewidth=1, label="budget")
-        axes.plot(interval, kill, color=RED, linestyle="--", linewidth=1, label="kill")
-        if result.cause:
-            axes.plot(interval[-1], delta[-1], "X", color=RED, markersize=9, label="permit fell")
-        axes.locator_params("x", integer=True)
-        drawn.legend(loc="outside upper right", ncols=4)
-        return svg(drawn)
-
-
-def _schedule(pulses: Sequence[PulseRow]) -> Markup:
-    channels = sorted({pulse.channel for pulse in pulses})
-    with figure(min(1 + 0.17 * len(channels), 7)) as drawn:
-        axes = drawn.add_subplot(xlabel="time (µs)")
-        for kind in dict.fromkeys(pulse.kind for pulse in pulses):
-            boxes = np.array([_box(p, channels.index(p.channel)) for p in pulses if p.kind == kind])
-            outline = Outline.make_compound_path_from_polys(boxes)
-            colour = PULSE_COLOURS.get(kind, INK)
-            axes.add_artist(PathPatch(outline, color=colour, linewidth=0, label=kind))
-        end_ns = max(pulse.start_ns + pulse.duration_ns for pulse in pulses)
-        axes.set(xlim=(pulses[0].start_ns / 1000, end_ns / 1000), ylim=(len(channels), -1))
-        every = len(channels) // 36 + 1
-        axes.set_yticks(range(0, len(channels), every), channels[::every])
-        drawn.legend(loc="outside upper right", ncols=4)
-        return svg(drawn)
-
-
-def _box(pulse: PulseRow, row: int) -> list[tuple[float, float]]:
-    start, end = pulse.start_ns / 1000, (pulse.start_ns + pulse.duration_ns) / 1000
-    return [(start, row - 0.38), (end, row - 0.38), (end, row + 0.38), (start, row + 0.38)]

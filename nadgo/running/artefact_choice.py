@@ -1,12 +1,11 @@
 """Choosing the artefact for each workload of a job."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from nadgo_artefacts import storage
 from nadgo_artefacts.artefact import Artefact, Workload
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.progress import Progress
@@ -17,51 +16,47 @@ from nadgo_sim.references import reference, shipped
 from nadgo_sim.tile import Tile
 
 
-def references(paths: Sequence[Path], progress: Progress, *, simulated: bool) -> References:
+def references(
+    given: Mapping[Path, Artefact], progress: Progress, *, simulated: bool
+) -> References:
     """The user's artefacts if they gave any, and otherwise the simulated controller's."""
-    if not paths:
+    if not given:
         return partial(reference, progress=progress) if simulated else _shipped_or_refused
-    given = [storage.load(path) for path in paths]
 
     def find(workload: Workload, crosstalk_norm: float) -> Artefact:
         for wanted in (workload, None):
-            for artefact in given:
+            for artefact in given.values():
                 if artefact.workload == wanted:
                     return artefact
-        other = given[0].workload
+        path, first = next(iter(given.items()))
+        other = first.workload
         differs = other if str(other) != str(workload) else "another device or other pulse lengths"
         raise InputError(
-            f"{paths[0]} was calibrated for {differs}, and this job has {workload}. "
+            f"{path} was calibrated for {differs}, and this job has {workload}. "
             f"Choose its class, or make its artefact with `{command_for(workload)}`."
         )
 
     return find
 
 
-def unjudged_references(paths: Sequence[Path], progress: Progress) -> References:
+def unjudged_references(given: Mapping[Path, Artefact], progress: Progress) -> References:
     """The same for backends that run by themselves, whose artefact need only be of the job's class.
 
     No monitor sees their pulses, whose division into segments changes with each recalibration. With
     no artefact from the user they get the simulated tile's, which does not change.
     """
-    exact = references(paths, progress, simulated=True)
-    given = [storage.load(path) for path in paths]
+    exact = references(given, progress, simulated=True)
 
     def find(workload: Workload, crosstalk_norm: float) -> Artefact:
         public_class = PublicClass.of(workload)
         if not given:
             with suppress(InputError):  # The tile cannot hold the class.
                 workload = Template(public_class, Tile().target).workload
-        stated = (each.workload for each in given if each.workload)
+        stated = (each.workload for each in given.values() if each.workload)
         alike = [each for each in stated if PublicClass.of(each) == public_class]
         return exact(alike[0] if alike and workload not in alike else workload, crosstalk_norm)
 
     return find
-
-
-def calibrated_workloads(paths: Sequence[Path]) -> list[Workload]:
-    """The workloads that the user's artefacts name."""
-    return [artefact.workload for artefact in map(storage.load, paths) if artefact.workload]
 
 
 def _shipped_or_refused(workload: Workload, crosstalk_norm: float) -> Artefact:

@@ -3,9 +3,11 @@
 import json
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 from nadgo_artefacts.errors import HardwareError
 from nadgo_artefacts.files import write_atomically
@@ -19,7 +21,7 @@ from nadgo_host.audit.note import Checkpoint
 from nadgo_host.audit.receipt import Receipt, format_salts, name_log
 from nadgo_host.sizes import blanks
 
-from ..result import Result
+from ..result import REPORT, Result, key_bytes
 
 RESULT_BYTES = 4096
 """The room in result.json for all but the counts."""
@@ -38,11 +40,6 @@ def new_folder(parent: Path | None = None) -> Path:
     return parent / f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
 
 
-def key_bytes(result: Result) -> int:
-    """The room for a key of the counts: two clbits for each bit that is read, and 32 more."""
-    return 2 * (result.qubits + result.rounds) + 32
-
-
 def result_json(result: Result) -> str:
     """The text of result.json, filled with spaces to a size that the public class fixes."""
     text = json.dumps(result.as_json())
@@ -57,14 +54,42 @@ def write(path: Path, text: str, *, private: bool = False) -> None:
         write_atomically(path, text.encode(), mode=0o600 if private else 0o666)
 
 
-def write_receipt(folder: Path, signer: Signer, log: Checkpoint) -> None:
-    """Commit to the tenant's files. The salts come from the operating system, never a seed."""
-    salts = {name: new_salt() for name in TENANT_FILES if (folder / name).exists()}
-    with _disk(folder / RECEIPT):
-        commitments = {name: commit_file(folder / name, salt) for name, salt in salts.items()}
-    note = signer.sign(str(Receipt(name_log(log), commitments)))
-    write(folder / SALTS, format_salts(salts), private=True)
-    write(folder / RECEIPT, note.decode(), private=True)
+@dataclass(frozen=True, eq=False)
+class Binding:
+    """A run's receipt, and what it takes to bind another report to the same run."""
+
+    folder: Path
+    signer: Signer
+    receipt: Receipt
+    salts: Mapping[str, bytes]
+
+    @classmethod
+    def write(cls, folder: Path, signer: Signer, log: Checkpoint) -> Self:
+        """Commit to the tenant's files. The salts come from the operating system, never a seed."""
+        salts = {name: new_salt() for name in TENANT_FILES if (folder / name).exists()}
+        with _disk(folder / RECEIPT):
+            commitments = {name: commit_file(folder / name, salt) for name, salt in salts.items()}
+        receipt = Receipt(name_log(log), commitments)
+        write(folder / SALTS, format_salts(salts), private=True)
+        write(folder / RECEIPT, signer.sign(str(receipt)).decode(), private=True)
+        return cls(folder.absolute(), signer, receipt, salts)
+
+    def replace_report(self, text: str) -> None:
+        """Write a new report and sign a receipt for it. If that fails, the old report stays.
+
+        The other commitments are copied and not made again, so a file that was changed since the
+        job ended still fails verification.
+        """
+        path, draft = self.folder / REPORT, self.folder / f".{REPORT}.{secrets.token_hex(4)}"
+        try:
+            write(draft, text, private=True)
+            with _disk(path):
+                changed = {REPORT: commit_file(draft, self.salts[REPORT])}
+                receipt = replace(self.receipt, commitments={**self.receipt.commitments, **changed})
+                write(self.folder / RECEIPT, self.signer.sign(str(receipt)).decode(), private=True)
+                draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 class TraceFile:

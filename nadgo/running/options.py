@@ -1,19 +1,22 @@
-"""How a job is to be run, checked before any work starts."""
+"""The options of a job, each listed once with its type, default, check and meaning."""
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, Unpack, get_args
 
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.progress import Progress, silently
-from nadgo_host.audit.stream import Subscriber
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # The command line reads the defaults here, so this module imports little.
     from qiskit.providers import BackendV2
+
+    from nadgo_artefacts.artefact import Artefact
+    from nadgo_host.audit.stream import Subscriber
 
 PathLike = str | os.PathLike[str]
 Records = Literal["raw", "compact"]
@@ -21,104 +24,168 @@ DEFAULT_SHOTS = 1024
 MAX_SHOTS = 10**8
 
 
-class Keywords(TypedDict, total=False):
-    """The keyword arguments of every way to run a job. docs/python.md explains each."""
-
-    shots: int
-    seed: int | None
-    depth_class: int | None
-    depth_ceiling: int | None
-    design_every_shot: bool
-    mirror: bool
-    noise: bool
-    attack: str | None
-    monitor: str
-    records: Records
-    artefact: PathLike | Sequence[PathLike] | None
-    config: PathLike | None
-    backends: Sequence["BackendV2"]
-    out: PathLike | None
-    key: PathLike | None
-    commitment: str | None
-    require_enforcement: bool
-    waves: bool
-    subscribers: Sequence[Subscriber]
-    progress: Progress
-
-
 @dataclass(frozen=True)
-class Options:
-    shots: int
-    seed: int | None
-    depth_class: int | None
-    depth_ceiling: int | None
-    design_every_shot: bool
-    mirror: bool
-    noise: bool
-    attack: str | None
-    monitor: str
-    records: Records
-    artefacts: tuple[Path, ...]
-    config: Path | None
-    backends: Sequence["BackendV2"]
-    out: Path | None
-    key: Path | None
-    commitment: str | None
-    require_enforcement: bool
-    waves: bool
-    subscribers: Sequence[Subscriber]
-    progress: Progress
+class Option:
+    """What a keyword of `Keywords` needs beside its type."""
 
-    @classmethod
-    def of(cls, **given: Unpack[Keywords]) -> "Options":
-        if unknown := given.keys() - Keywords.__optional_keys__:
-            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-        commitment = given.get("commitment")
-        if commitment is not None and not re.fullmatch("[0-9a-f]{64}", commitment):
-            raise InputError("a commitment is the 64 hex digits that `nadgo audit commit` prints")
-        records = given.get("records", "raw")
-        if records not in get_args(Records):
-            raise InputError(f"records must be raw or compact, not {records!r:.80}")
-        artefact = given.get("artefact") or ()
-        artefacts = [artefact] if isinstance(artefact, str | os.PathLike) else artefact
-        return cls(
-            shots=checked_shots(given.get("shots", DEFAULT_SHOTS)),
-            seed=_whole("seed", given.get("seed")),
-            depth_class=_whole("depth_class", given.get("depth_class")),
-            depth_ceiling=_whole("depth_ceiling", given.get("depth_ceiling")),
-            design_every_shot=given.get("design_every_shot", False),
-            mirror=given.get("mirror", False),
-            noise=given.get("noise", True),
-            attack=given.get("attack"),
-            monitor=given.get("monitor", "rtl"),
-            records=records,
-            artefacts=tuple(map(Path, artefacts)),
-            config=_path(given.get("config")),
-            backends=given.get("backends", ()),
-            out=_path(given.get("out")),
-            key=_path(given.get("key")),
-            commitment=commitment,
-            require_enforcement=given.get("require_enforcement", False),
-            waves=given.get("waves", False),
-            subscribers=given.get("subscribers", ()),
-            progress=given.get("progress", silently),
-        )
+    default: object
+    check: Callable[[str, Any], object]
+    """Takes the keyword and its value, and returns the value to use or raises `InputError`."""
 
 
-def checked_shots(value: object) -> int:
-    shots = _whole("shots", value)
-    if not shots or not 1 <= shots <= MAX_SHOTS:
-        raise InputError(f"shots must be from 1 to {MAX_SHOTS:,}, not {shots}")
-    return shots
+def _wrong(name: str, wanted: str, value: object) -> InputError:
+    return InputError(f"{name} must be {wanted}, not {value!r:.80}")
 
 
 def _whole(name: str, value: object) -> int | None:
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{name} must be a whole number, not {value!r}")
+        raise _wrong(name, "a whole number", value)
     return int(value)
 
 
-def _path(value: PathLike | None) -> Path | None:
+def _shots(name: str, value: object) -> int:
+    shots = _whole(name, value)
+    if not shots or not 1 <= shots <= MAX_SHOTS:
+        raise _wrong(name, f"from 1 to {MAX_SHOTS:,}", shots)
+    return shots
+
+
+def _switch(name: str, value: object) -> bool:
+    if value not in (True, False, None):  # The text "no" would otherwise count as true.
+        raise _wrong(name, "True or False", value)
+    return bool(value)
+
+
+def _text(name: str, value: object) -> str | None:
+    if value is not None and not isinstance(value, str):
+        raise _wrong(name, "a string", value)
+    return value
+
+
+def _monitor(name: str, value: object) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise _wrong(name, '"rtl", "model" or the name of a port', value)
+    return os.fsdecode(value)
+
+
+def _records(name: str, value: object) -> object:
+    if value not in get_args(Records):
+        raise _wrong(name, "raw or compact", value)
+    return value
+
+
+def _commitment(name: str, value: object) -> object:
+    if value is not None and not (isinstance(value, str) and re.fullmatch("[0-9a-f]{64}", value)):
+        raise InputError("a commitment is the 64 hex digits that `nadgo audit commit` prints")
+    return value
+
+
+def _path(name: str, value: object) -> Path | None:
+    if value is not None and not isinstance(value, str | os.PathLike):
+        raise _wrong(name, "a path", value)
     return None if value is None else Path(value)
+
+
+def _list(name: str, value: object) -> tuple[object, ...]:
+    if value is not None and (isinstance(value, str) or not isinstance(value, Iterable)):
+        raise _wrong(name, "a list", value)
+    return () if value is None else tuple(value)
+
+
+def _paths(name: str, value: object) -> tuple[Path | None, ...]:
+    several = isinstance(value, Iterable) and not isinstance(value, str | os.PathLike)
+    return tuple(_path(name, each) for each in (_list(name, value) if several else [value]) if each)
+
+
+def _progress(name: str, value: object) -> object:
+    if value is not None and not callable(value):
+        raise _wrong(name, "a function", value)
+    return silently if value is None else value
+
+
+class Keywords(TypedDict, total=False):
+    """The keyword arguments of `run`, `Sampler`, `Estimator` and `Cut.run`."""
+
+    shots: Annotated[int, Option(DEFAULT_SHOTS, _shots)]
+    """How many times the circuit runs, from 1 to 10⁸. The default is 1024."""
+    seed: Annotated[int | None, Option(None, _whole)]
+    """Makes the job repeatable, cover included. By default the system supplies the randomness."""
+    depth_class: Annotated[int | None, Option(None, _whole)]
+    """Play this one number of brick layers, which is faster but makes the number public."""
+    depth_ceiling: Annotated[int | None, Option(None, _whole)]
+    """Hide the depth among all depths up to this one. By default 16, or higher if need be."""
+    design_every_shot: Annotated[bool, Option(False, _switch)]
+    """Play the design block ahead of every shot. By default it plays once for each block."""
+    mirror: Annotated[bool, Option(False, _switch)]
+    """Also play a t-design and its inverse inside the circuit, which costs fidelity."""
+    noise: Annotated[bool, Option(True, _switch)]
+    """Whether simulated tiles are noisy. By default they are."""
+    attack: Annotated[str | None, Option(None, _text)]
+    """The name of an adversary to put in the simulated controller, such as `"timing"`."""
+    monitor: Annotated[str, Option("rtl", _monitor)]
+    """`"rtl"` (the default) for the Verilator twin, `"model"` for its model, or a board's port."""
+    records: Annotated[Records, Option("raw", _records)]
+    """`"raw"` (the default) records whole samples. `"compact"` keeps the qubits busier."""
+    artefact: Annotated[PathLike | Sequence[PathLike] | None, Option(None, _paths)]
+    """The artefact's file, or one for each workload. By default a simulated one is used."""
+    config: Annotated[PathLike | None, Option(None, _path)]
+    """A TOML file of backends and router settings. By default there are two simulated tiles."""
+    backends: Annotated[Sequence["BackendV2"], Option((), _list)]
+    """Qiskit backends to use as QPUs."""
+    out: Annotated[PathLike | None, Option(None, _path)]
+    """The run's folder. By default it is a new one under `runs/`."""
+    key: Annotated[PathLike | None, Option(None, _path)]
+    """A PEM file with the Ed25519 private key that signs the log. By default, the user's own."""
+    commitment: Annotated[str | None, Option(None, _commitment)]
+    """A commitment to the circuit, from `nadgo audit commit`, to put in the log."""
+    require_enforcement: Annotated[bool, Option(False, _switch)]
+    """Refuse backends that run by themselves, which the kill switch cannot cut off."""
+    waves: Annotated[bool, Option(False, _switch)]
+    """Write `waves.vcd`: the strobe, gate lines and permit around the first shot and any trip."""
+    subscribers: Annotated[Sequence["Subscriber"], Option((), _list)]
+    """Functions that receive each entry of the audit log, each on a thread of its own."""
+    progress: Annotated[Progress, Option(None, _progress)]
+    """A function that is called with a stage's name, the amount done, and the total or None."""
+
+
+OPTIONS: dict[str, Option] = {
+    name: hint.__metadata__[0] for name, hint in Keywords.__annotations__.items()
+}
+
+
+class Options:
+    """The checked value of every keyword in `Keywords`, as an attribute that cannot be changed.
+
+    Paths are `Path`s and lists are tuples. `artefact` is always a tuple of paths.
+    """
+
+    @classmethod
+    def of(cls, **given: Unpack[Keywords]) -> "Options":
+        """Check the keywords that were given, and take the default for each of the others."""
+        defaults: Any = {name: option.default for name, option in OPTIONS.items()}
+        return cls().but(**defaults | given)
+
+    def but(self, **changed: Unpack[Keywords]) -> "Options":
+        """A copy in which some keywords have other values."""
+        if unknown := changed.keys() - OPTIONS.keys():
+            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+        checked = {name: OPTIONS[name].check(name, value) for name, value in changed.items()}
+        copy = Options()
+        vars(copy).update({name: (vars(self) | checked)[name] for name in OPTIONS})
+        return copy
+
+    @cached_property
+    def artefacts(self) -> dict[Path, "Artefact"]:
+        """The user's artefacts, which are read once so that the whole job sees the same ones."""
+        from nadgo_artefacts import storage
+
+        return {path: storage.load(path) for path in self.artefact}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("options cannot be changed. Make a copy with `but`.")
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...

@@ -1,114 +1,39 @@
 """One monitored, logged job: from fitted circuits to raw outcomes and a folder."""
 
-import hashlib
-import math
-from collections.abc import Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import NoReturn, TypeVar
+from typing import NoReturn
 
 from qiskit import QuantumCircuit
 
-from nadgo_artefacts import storage
 from nadgo_artefacts.errors import HardwareError
-from nadgo_artefacts.progress import Progress
-from nadgo_host.audit import entries
 from nadgo_host.audit.keys import Signer
-from nadgo_host.audit.note import Checkpoint
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.orchestration.orchestrator import Orchestrator, Outcome
-from nadgo_host.orchestration.plan import Block, Placed, Plan, Programs
-from nadgo_host.pacing import Played
+from nadgo_host.orchestration.plan import Placed, Plan, Programs
 from nadgo_host.padding.brickwork import Brickwork, fit_alike
-from nadgo_host.padding.conditionals import UniformTemplate
 from nadgo_host.padding.public_class import PublicClass
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import Backend, BackendError, Router
-from nadgo_host.routing.unguarded import SelfRunning
-from nadgo_host.schedule.pulses import PulseRow, pulses_csv
 from nadgo_sim.rack.rack import Loading, LocalRack, Rack
-from nadgo_sim.rack.recording import Recording
 
 from ..result import Result
-from . import folder as files
-from .artefact_choice import calibrated_workloads, references, unjudged_references
 from .config import load_config
-from .controllers import check_guards, cluster_among, controllers_for
+from .controllers import cluster_among, controllers_for
+from .folder import DiskError, new_folder
 from .options import Options
+from .planning import log_header, planned
 from .rehearsal import allowances
-from .rigs import SIMULATED, fault_message, open_monitor, source_of
-from .waves import emitted_csv, waves_vcd
-
-Released = TypeVar("Released", bound=Result)
-
-
-class _Witness:
-    """Keeps the trace and the progress bar up to date, and remembers what the result needs."""
-
-    def __init__(self, folder: Path, shots: int, progress: Progress) -> None:
-        self._trace, self._progress = files.TraceFile(folder), progress
-        self._shots, self._shots_done = shots, 0
-        self.intervals, self.admitted, self.margin = 0, 0, math.inf
-        self.first: Placed | None = None
-        """The first block that was strobed, or else the first of all."""
-        self._strobed: Block | None = None
-        self._jitter_ns: list[int] = []
-
-    @property
-    def jitter_ns(self) -> list[int] | None:
-        """Of the first shot that was strobed, if the job got that far."""
-        if self.first is None:
-            return None
-        schedule = self.first.template.schedules[0]
-        segments = len(schedule.segments)
-        return self._jitter_ns[schedule.prelude_shots * segments :][:segments] or None
-
-    def __call__(self, block: Block, placed: Placed, played: Played | None) -> None:
-        self.first = self.first or placed
-        if played:
-            self._trace.append(played.observation.samples)
-            if self._strobed is None:
-                self._strobed, self.first = block, placed
-            if played.shots and block is self._strobed and self.jitter_ns is None:
-                self._jitter_ns += played.burst.jitter_ns.tolist()
-            delta = played.observation.verdicts.delta(placed.artefact)
-            self.intervals += len(delta)
-            self.admitted += len(delta) - (played.observation.verdicts.abort_at is not None)
-            self.margin = min(self.margin, placed.artefact.policy.kill - delta.max(initial=0))
-        self._shots_done = min(self._shots_done + (played or block).shots, self._shots)
-        self._progress("Dispatching shots", self._shots_done, self._shots)
-
-
-@dataclass(frozen=True, eq=False)
-class Session:
-    """A job whose log is closed."""
-
-    plan: Plan
-    outcome: Outcome
-    result: Result
-    """Without counts, which the caller fuses from `outcome`."""
-    first: Placed
-    pulses: list[PulseRow]
-    recording: Recording | None
-    """None where no sequencer played."""
-    signer: Signer
-    checkpoint: Checkpoint
-    """The log's last."""
-
-    def release(self, result: Released) -> Released:
-        """Write the tenant's result and report, and the receipt that binds all their files."""
-        from ..reports.run import run_report
-
-        files.write(result.folder / "result.json", files.result_json(result), private=True)
-        files.write(result.folder / "report.html", run_report(self, result), private=True)
-        files.write_receipt(result.folder, self.signer, self.checkpoint)
-        return result
+from .release import Finished, FirstShot, write_public
+from .rigs import Rig, fault_message, open_monitor, source_of
+from .witness import Witness
 
 
 def fitted(circuits: Sequence[QuantumCircuit], options: Options) -> list[Brickwork]:
-    """Circuits of one width, compiled into one public class."""
-    given = [storage.load(path) for path in options.artefacts]
+    """Compile circuits of one width into one public class."""
+    given = options.artefacts.values()
     return fit_alike(
         circuits,
         options.depth_class,
@@ -119,37 +44,18 @@ def fitted(circuits: Sequence[QuantumCircuit], options: Options) -> list[Brickwo
     )
 
 
-def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
-    """Compile, dispatch and log. Raises `HardwareError` if equipment, not policy, ended the job."""
+def play(subcircuits: Sequence[Brickwork], options: Options) -> Finished:
+    """Plan, compile, dispatch and log a job. The caller decodes its outcomes and releases them.
+
+    Raises `HardwareError` if equipment, not policy, ended the job.
+    """
     streams, config = Streams(options.seed), load_config(options.config)
-    backends = config.backends(
-        noise=options.noise, rng=streams.observable("queues"), devices=options.backends
-    )
-    check_guards(backends, options)
-    cluster = cluster_among(backends)
-    jitter = cluster.jitter if cluster else None
-    found = references(options.artefacts, options.progress, simulated=options.monitor in SIMULATED)
-    compact, calibrated = options.records == "compact", calibrated_workloads(options.artefacts)
-    plan = Plan(
-        subcircuits,
-        options.shots,
-        backends,
-        found,
-        streams,
-        unjudged=unjudged_references(options.artefacts, options.progress),
-        streamed=compact,
-        template_of=lambda public_class, backend: UniformTemplate(
-            public_class,
-            backend.target,
-            design_every_shot=options.design_every_shot,
-            calibrated=() if isinstance(backend, SelfRunning) else calibrated,
-        ),
-    )
+    plan = planned(subcircuits, options, config, streams)
     signer = Signer.load(options.key) if options.key else Signer.default()
-    folder = options.out or files.new_folder()
+    folder, cluster = options.out or new_folder(), cluster_among(plan.backends)
     artefact = next(iter(next(plan.blocks()).options.values())).artefact
     # Compiling takes longer for some circuits, so it ends before there is a link to time it by.
-    compiled = plan.compile(controllers_for(backends, LocalRack(_uncabled, has_rtl=False)))
+    compiled = plan.compile(controllers_for(plan.backends, LocalRack(_uncabled, has_rtl=False)))
 
     with open_monitor(
         options.monitor,
@@ -157,68 +63,40 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Session:
         artefact,
         streams,
         options.progress,
-        compact=compact,
+        compact=options.records == "compact",
         cluster=cluster,
     ) as rig:
-        monitor, rack = rig.monitor, rig.rack
-        programs = _cabled(compiled, backends, rack)
-        allowed = allowances(plan, programs, on_rtl=rack.has_rtl)
-        setting = artefact.checksum, config, [backend.name for backend in backends], monitor.version
-        header = _header(plan, streams, options, repr(setting))
+        programs = _cabled(compiled, plan.backends, rig.rack)
+        allowed = allowances(plan, programs, on_rtl=rig.rack.has_rtl)
+        setting = artefact.checksum, config, [b.name for b in plan.backends], rig.monitor.version
+        header = log_header(plan, streams, options, repr(setting))
         with AuditLog.create(folder, signer, header, options.subscribers) as log:
-            try:
-                with closing(monitor):  # So that the permit is off before the log is sealed.
-                    witness = _Witness(folder, plan.shots * len(subcircuits), options.progress)
-                    log.bind("trace.csv")
-                    orchestrator = Orchestrator(
-                        monitor, Router(config.router), log, streams, witness, allowed, jitter
-                    )
-                    outcome = orchestrator.run(plan, programs)
-            except HardwareError as error:
-                if not isinstance(error, BackendError | files.DiskError):
-                    log.fault(source_of(error))
-                raise
-            if outcome.cause.is_fault or (first := witness.first) is None:
+            with _guarded(rig, log):
+                witness = Witness(folder, plan.shots * len(subcircuits), options.progress)
+                log.bind("trace.csv")
+                router, jitter = Router(config.router), cluster.jitter if cluster else None
+                outcome = Orchestrator(
+                    rig.monitor, router, log, streams, witness, allowed, jitter
+                ).run(plan, programs)
+            if outcome.cause.is_fault or witness.first is None:
                 raise HardwareError(fault_message(outcome.cause, folder))
-            recording = rack.recording()
-            pulses = _first_shot(first, witness.jitter_ns, None if outcome.cause else recording)
-            public = {"pulses.csv": pulses_csv(pulses)}
-            if recording and options.waves:
-                windows = [recording.first_shot, *[recording.ending] * bool(outcome.cause)]
-                public["waves.vcd"] = waves_vcd(sorted(windows, key=lambda each: each.start_ns))
-            if not (folder / "artefact.json").exists():  # The monitor was never armed.
-                public["artefact.json"] = storage.serialise(first.artefact).decode()
-            for name, text in public.items():
-                files.write(folder / name, text)
-                log.bind(name)
+            first = FirstShot(witness.first, witness.jitter_ns, rig.rack.recording(), outcome.cause)
+            write_public(folder, log, first, waves=options.waves)
 
-    attacked = rig.attack_at is not None and rig.attack_at <= witness.intervals - (
-        not outcome.cause
-    )
-    result = Result(
-        status="aborted" if outcome.cause else "completed",
-        counts=None,
-        cause=outcome.cause.label if outcome.cause else None,
-        qubits=max(each.public_class.qubits for each in plan.subcircuits),
-        depth_class=max(each.public_class.depth_class for each in plan.subcircuits),
-        rounds=max(each.public_class.rounds for each in plan.subcircuits),
-        shots=plan.shots,
-        intervals=witness.intervals,
-        margin=float(witness.margin) if witness.intervals else 0.0,
-        monitor=options.monitor,
-        verifier_key=str(signer.verifier_key),
-        folder=folder,
-        enforcement=outcome.enforcement,
-        controller=", ".join(outcome.players),
-        attack_at=rig.attack_at if attacked else None,
-        abort_at=witness.admitted if outcome.cause else None,
-        duty_cycle=rig.duty_cycle(),
-    )
-    # These follow the public files, whose times must not show how long the tenant's took to make.
-    files.write(folder / "schedule.qasm", first.instance.openpulse(witness.jitter_ns), private=True)
-    if recording:
-        files.write(folder / "emitted.csv", emitted_csv(recording.emitted), private=True)
-    return Session(plan, outcome, result, first, pulses, recording, signer, log.head)
+    result = _result(plan, outcome, witness, rig, options.monitor, signer, folder)
+    return Finished(plan, outcome, result, first, signer, log.head)
+
+
+@contextmanager
+def _guarded(rig: Rig, log: AuditLog) -> Iterator[None]:
+    """Turn the permit off before the log is sealed, and log a fault of the monitor or its link."""
+    try:
+        with closing(rig.monitor):
+            yield
+    except HardwareError as error:
+        if not isinstance(error, BackendError | DiskError):
+            log.fault(source_of(error))
+        raise
 
 
 def _uncabled(loading: Loading) -> NoReturn:
@@ -236,28 +114,34 @@ def _cabled(
     }
 
 
-def _first_shot(
-    placed: Placed, jitter_ns: list[int] | None, played: Recording | None
-) -> list[PulseRow]:
-    """The rows of pulses.csv: as played if there is a recording, and otherwise as planned."""
-    if played:
-        return [PulseRow(*each[:-1]) for each in played.emitted]
-    return placed.template.pulses(placed.instance.placement, jitter_ns)
-
-
-def _header(plan: Plan, streams: Streams, options: Options, setting: str) -> entries.Header:
-    """The job's name covers all that is public, so that one seed cannot give two logs one name."""
-    classes = tuple(
-        entries.LoggedClass(
-            qubits=each.qubits, depth_class=each.depth_class, rounds=each.rounds, shots=plan.shots
-        )
-        for each in (brickwork.public_class for brickwork in plan.subcircuits)
+def _result(
+    plan: Plan,
+    outcome: Outcome,
+    witness: Witness,
+    rig: Rig,
+    monitor: str,
+    signer: Signer,
+    folder: Path,
+) -> Result:
+    """The job's result, without counts."""
+    last_interval = witness.intervals - (not outcome.cause)
+    attacked = rig.attack_at is not None and rig.attack_at <= last_interval
+    return Result(
+        status="aborted" if outcome.cause else "completed",
+        counts=None,
+        cause=outcome.cause.label if outcome.cause else None,
+        qubits=max(each.public_class.qubits for each in plan.subcircuits),
+        depth_class=max(each.public_class.depth_class for each in plan.subcircuits),
+        rounds=max(each.public_class.rounds for each in plan.subcircuits),
+        shots=plan.shots,
+        intervals=witness.intervals,
+        margin=float(witness.margin) if witness.intervals else 0.0,
+        monitor=monitor,
+        verifier_key=str(signer.verifier_key),
+        folder=folder,
+        enforcement=outcome.enforcement,
+        controller=", ".join(outcome.players),
+        attack_at=rig.attack_at if attacked else None,
+        abort_at=witness.admitted if outcome.cause else None,
+        duty_cycle=rig.duty_cycle(),
     )
-    forms = [brickwork.public_class.form for brickwork in plan.subcircuits]
-    public = repr(
-        (classes, forms, setting, options.attack, options.commitment, options.design_every_shot)
-    )
-    if options.records != "raw":
-        public += options.records
-    job = hashlib.sha256(streams.observable("job").bytes(32) + public.encode())
-    return entries.Header(job=job.hexdigest()[:32], classes=classes, commitment=options.commitment)
