@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nadgo.calibrating import steps as calibrating
+from nadgo import calibrate
 from nadgo_artefacts import storage
 from nadgo_calibration.fit import MIN_INTERVALS
 from nadgo_sim.references import DEMO
@@ -54,7 +54,7 @@ def test_a_useless_capture_locks_nothing(capture, tmp_path, factors, cause):
 
 
 def test_a_dead_tap_is_warned_of(capture, caplog):
-    calibrating.fit_trace(capture([1, 1, 0, 0]), calibrating.Method("paper", None))
+    calibrate(trace=capture([1, 1, 0, 0]), thresholds="paper")
     assert [each[:19] for each in caplog.messages] == ["The telemetry never"]
 
 

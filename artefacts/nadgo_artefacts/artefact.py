@@ -2,8 +2,10 @@
 
 import hashlib
 import math
+import os
 from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -12,7 +14,9 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from . import fixed
+from .errors import InputError
 from .fields import Count, Frozen, Nats
+from .notebook import html_table
 from .parameters import (
     ALPHA,
     BURST_INTERVALS,
@@ -114,7 +118,32 @@ class Scale(Frozen):
 
 
 class Artefact(Frozen):
-    """Everything the monitor needs for one class of traffic."""
+    """What nominal traffic looks like, and the thresholds at which the monitor acts.
+
+    `nadgo.calibrate` makes an artefact, and `Artefact.load` reads one from a file. It cannot be
+    changed. The attributes below are public, as are `save`, `load`, `differences` and `as_json`.
+    Every other member is internal, and may change in any release.
+
+    Attributes:
+        checksum: The SHA-256, in hex, by which audit logs name the artefact. It covers everything
+            but the time of the calibration.
+        intervals: How many intervals it was calibrated on.
+        budget: The leakage estimate, in nats, above which an interval gets a warning.
+        kill: The leakage estimate, in nats, at which the kill switch trips.
+        false_trip_days: The estimated days of nominal play between false trips, or None where the
+            calibration made no estimate.
+        reference: The probability of each codeword in nominal traffic, as an array.
+
+    Example:
+        >>> import nadgo
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> trace = rng.normal([6300, 200, 2, 1400], [150, 12, 0.5, 20], (20_000, 4)).round()
+        >>> artefact = nadgo.calibrate(trace=trace)
+        >>> artefact.save("kept.json")
+        >>> nadgo.Artefact.load("kept.json").differences(artefact)
+        {}
+    """
 
     workload: Workload | None
     """None where the traffic came from a trace of unknown class."""
@@ -150,6 +179,96 @@ class Artefact(Frozen):
         if not self.crosstalk_term <= self.policy.budget < self.policy.kill:
             raise ValueError("the policy needs crosstalk term <= budget < kill")
         return self
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Artefact":
+        """Read an artefact from a file of any release so far.
+
+        Args:
+            path: A file of at most 4 MiB that `save` or `nadgo calibrate` wrote.
+
+        Returns:
+            The artefact.
+
+        Raises:
+            InputError: The file is unreadable, is no artefact, is too new or was altered.
+        """
+        from . import storage
+
+        return storage.load(_as_path(path))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the artefact to a new JSON file, making its folder if need be.
+
+        Args:
+            path: Where to write it. A file that exists is never replaced.
+
+        Raises:
+            InputError: The file exists or cannot be written.
+        """
+        from . import storage
+
+        if os.path.lexists(new := _as_path(path)):
+            raise InputError(f"{new} exists, and is never overwritten. Choose a new name.")
+        storage.save(self, new)
+
+    def differences(self, other: "Artefact | str | os.PathLike[str]") -> dict[str, tuple[str, str]]:
+        """Compare this artefact with another, as `nadgo artefact diff` does.
+
+        Args:
+            other: An artefact, or the path of one.
+
+        Returns:
+            For each thing that differs, its value here and its value in `other`, in words. A
+            large table is shown by a digest.
+
+        Raises:
+            InputError: `other` cannot be loaded.
+        """
+        from .summary import differences
+
+        return differences(self, other if isinstance(other, Artefact) else self.load(other))
+
+    def as_json(self) -> dict[str, object]:
+        """Return what `nadgo artefact show --json` prints."""
+        from .summary import contents
+
+        return contents(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Artefact {self.checksum[:12]} for {self.workload or 'any class'}: "
+            f"budget {self.budget:.5f} nats, kill {self.kill:.5f} nats>"
+        )
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _repr_html_(self) -> str:
+        from .summary import summary
+
+        return html_table("Artefact", summary(self))
+
+    @property
+    def intervals(self) -> int:
+        """How many intervals it was calibrated on."""
+        return self.provenance.intervals
+
+    @property
+    def budget(self) -> float:
+        """The leakage estimate, in nats, above which an interval gets a warning."""
+        return self.policy.budget
+
+    @property
+    def kill(self) -> float:
+        """The leakage estimate, in nats, at which the kill switch trips."""
+        return self.policy.kill
+
+    @property
+    def false_trip_days(self) -> float | None:
+        """The estimated days of nominal play between false trips, if there is an estimate."""
+        validation = self.provenance.validation
+        return validation.false_trip_days if validation else None
 
     def replace(self, **changes: object) -> "Artefact":
         """A validated copy with some fields changed."""
@@ -195,3 +314,10 @@ class Artefact(Frozen):
 
     def _as_sum(self, delta: float) -> float:
         return (delta - self.crosstalk_term) / fixed.NATS_PER_SUM
+
+
+def _as_path(path: object) -> Path:
+    text = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(text, str) or "\0" in text:
+        raise InputError(f"an artefact's file must be given as a path, not {path!r:.80}")
+    return Path(text)

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from .artefact import Artefact
 from .fields import significant
 from .files import digest_of
+from .fixed import COUNT_FRACTION
 from .parameters import CODEWORDS, FEATURES
 from .provenance import LONGER, SENSITIVITY_INTERVALS, Validation
 
 
 def summary(locked: Artefact) -> dict[str, str]:
+    """The rows of the table that describes an artefact."""
     policy, provenance, scale = locked.policy, locked.provenance, locked.telemetry_scale
     limits = [f"{test.high_limit}/{test.low_limit}" for test in locked.sequence]
     rows = {
@@ -53,6 +55,22 @@ def summary(locked: Artefact) -> dict[str, str]:
     return {name: _printable(value) for name, value in rows.items() if value}
 
 
+def contents(locked: Artefact) -> dict[str, object]:
+    """Everything that an artefact holds, as JSON values in a trace's units."""
+    return (
+        locked.model_dump(mode="json", exclude={"policy"})
+        | locked.policy.model_dump()
+        | false_trips(locked)
+        | {
+            "checksum": locked.checksum,
+            "edges": edges_of(locked),
+            "reference": locked.reference.tolist(),
+            "initial_ema": [count / 2**COUNT_FRACTION for count in locked.initial_ema],
+            "crosstalk_term": locked.crosstalk_term,
+        }
+    )
+
+
 def false_trips(locked: Artefact) -> dict[str, object]:
     """The JSON keys that say how seldom nominal traffic trips, and what that costs."""
     checked, sensitivity = locked.provenance.validation, locked.provenance.sensitivity
@@ -81,7 +99,7 @@ def differences(first: Artefact, second: Artefact) -> dict[str, tuple[str, str]]
 
 
 def edges_of(locked: Artefact) -> dict[str, list[float]]:
-    """By trace column, in the unit of the trace that the artefact was calibrated on."""
+    """The bin edges of each trace column, in the unit that the artefact was calibrated in."""
     edges: dict[str, list[float]] = dict(zip(FEATURES, map(list, locked.edges), strict=True))
     if (scale := locked.telemetry_scale) and not scale.metered:
         edges["telemetry"] = [scale.offset + scale.step * code for code in edges["telemetry"]]

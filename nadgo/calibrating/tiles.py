@@ -24,7 +24,7 @@ _REAL = ("qpu", "qblox")
 
 
 class Tiles:
-    """The devices in a `--config` file, or with none the first simulated tile."""
+    """The backends that a `--config` file lists. Without a file, it is one simulated tile."""
 
     def __init__(self, config: Path | None, *, characterise: bool) -> None:
         backends = load_config(config).backends(noise=True, rng=np.random.default_rng(0))
@@ -40,7 +40,7 @@ class Tiles:
         return ", ".join(named)[:800]
 
     def workload(self, public_class: PublicClass) -> Workload:
-        """What the controller plays for the Cluster, or else for the first of them."""
+        """The traffic of a class on the Cluster if there is one, or else on the first backend."""
         return self._template(public_class).workload
 
     def templates(self, workloads: Iterable[Workload]) -> list[Template]:
@@ -52,7 +52,7 @@ class Tiles:
     def measure(
         self, workload: Workload, streams: Streams, progress: Progress
     ) -> tuple[list[TileFigures], float]:
-        """The figures of each that plays `workload`, and the worst ‖Λ‖_F of their placements."""
+        """Measure the backends that play `workload`. Returns their figures and worst crosstalk."""
         public_class = PublicClass.of(workload)
         figures, worst = [], 0.0
         for backend in self._backends:

@@ -9,12 +9,10 @@ from .flags import (
     bench_option,
     column_option,
     decimal_option,
-    refuse_together,
-    require_trace,
     seed_option,
     trace_option,
 )
-from .output import emit, json_option, progress_bars, say, table
+from .output import emit, json_option, progress_bars, table
 
 
 @click.group()
@@ -27,26 +25,14 @@ def artefact() -> None:
 @json_option
 def show(file: Path, as_json: bool) -> None:
     """Check an artefact's checksum and print what it holds."""
-    from nadgo_artefacts import storage
-    from nadgo_artefacts.fixed import COUNT_FRACTION
-    from nadgo_artefacts.summary import edges_of, false_trips, summary
+    from nadgo_artefacts.artefact import Artefact
+    from nadgo_artefacts.summary import summary
 
-    locked = storage.load(file)
-    if not as_json:
+    locked = Artefact.load(file)
+    if as_json:
+        emit(locked.as_json())
+    else:
         click.echo(table(summary(locked)))
-        return
-    emit(
-        locked.model_dump(mode="json", exclude={"policy"})
-        | locked.policy.model_dump()
-        | false_trips(locked)
-        | {
-            "checksum": locked.checksum,
-            "edges": edges_of(locked),
-            "reference": locked.reference.tolist(),
-            "initial_ema": [count / 2**COUNT_FRACTION for count in locked.initial_ema],
-            "crosstalk_term": locked.crosstalk_term,
-        }
-    )
 
 
 @artefact.command()
@@ -69,36 +55,21 @@ def check(
     as_json: bool,
 ) -> None:
     """Say from a short fresh capture whether an artefact is still valid. Exits 1 if not."""
-    from nadgo_artefacts import storage
-    from nadgo_calibration import checking
-    from nadgo_calibration.capture import Recording
+    from ..calibrating.validity import check_artefact
 
-    from ..calibrating.steps import fresh_recording
-    from ..judging.traces import load_trace
-
-    refuse_together(bench=bench, trace=trace)
-    require_trace(trace, columns)
-    if trace:
-        locked, samples = load_trace(trace, file, decimal, columns)
-        recording = Recording(samples)
-    else:
-        locked = storage.load(file)
-        if not bench:
-            say("With no --bench or --trace, the capture is the simulated bench's.")
-        with progress_bars() as progress:
-            recording = fresh_recording(locked, bench, intervals, seed, progress)
-    found = checking.check(locked, recording)
-    if as_json:
-        emit(
-            {
-                "valid": not found.problem,
-                "problem": found.problem,
-                "moved": found.moved,
-                "intervals": found.intervals,
-                "over_budget": found.over_budget,
-                "shift": {each.feature: each.nats for each in found.shifts},
-            }
+    with progress_bars() as progress:
+        found = check_artefact(
+            file,
+            trace=trace,
+            bench=bench,
+            decimal=decimal,
+            columns=columns,
+            intervals=intervals,
+            seed=seed,
+            progress=progress,
         )
+    if as_json:
+        emit(found.as_json())
     else:
         click.echo(
             f"No longer valid: {found.problem}. The feature that moved is {found.moved}."
@@ -107,7 +78,7 @@ def check(
         )
         click.echo(
             table(
-                {each.feature: f"{each.nats:.4f} nats from the reference" for each in found.shifts}
+                {name: f"{nats:.4f} nats from the reference" for name, nats in found.shift.items()}
             )
         )
     click.get_current_context().exit(1 if found.problem else 0)
@@ -119,11 +90,10 @@ def check(
 @json_option
 def diff(first: Path, second: Path, as_json: bool) -> None:
     """Show what differs between two artefacts."""
-    from nadgo_artefacts import storage
-    from nadgo_artefacts.summary import differences
+    from nadgo_artefacts.artefact import Artefact
 
-    one, other = storage.load(first), storage.load(second)
-    same, rows = one.checksum == other.checksum, differences(one, other)
+    one, other = Artefact.load(first), Artefact.load(second)
+    same, rows = one.checksum == other.checksum, one.differences(other)
     if as_json:
         emit({"same": same, "differences": rows})
     else:

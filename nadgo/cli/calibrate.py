@@ -1,8 +1,7 @@
 """`nadgo calibrate`."""
 
-from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -12,17 +11,13 @@ from .flags import (
     column_option,
     config_option,
     decimal_option,
-    refuse_together,
-    require_trace,
     seed_option,
     trace_option,
 )
-from .output import emit, json_option, progress_bars, say, table
+from .output import emit, json_option, progress_bars, table
 
 if TYPE_CHECKING:
     from nadgo_artefacts.artefact import Artefact
-
-DEFAULT_SIZE = (4,)
 
 
 @click.command()
@@ -88,7 +83,7 @@ def calibrate(
     columns: dict[str, str],
     config: Path | None,
     no_characterise: bool,
-    thresholds: Any,
+    thresholds: str | None,
     false_trip_days: float | None,
     align: Path | None,
     seed: int | None,
@@ -96,94 +91,38 @@ def calibrate(
     as_json: bool,
 ) -> None:
     """Lock a reference to design-only traffic. Repeat an interrupted command to resume it."""
-    from nadgo_artefacts import storage
-    from nadgo_artefacts.artefact import Workload
-    from nadgo_artefacts.errors import InputError
-    from nadgo_calibration.fit import (
-        DEFAULT_INTERVALS,
-        FALSE_TRIP_DAYS,
-        require_days,
-        require_length,
-    )
-    from nadgo_sim.references import file_name
+    from ..calibrating.calibration import calibrate
+    from ..calibrating.locking import files_for
 
-    from ..calibrating import steps as calibrating
-
-    refuse_together(bench=bench, trace=trace)
-    require_trace(trace, columns)
-    refuse_together(align=align, thresholds=thresholds)
-    refuse_together(align=align, qubits=qubits or depth_class or depth_ceiling or rounds)
-    if intervals is not None:
-        require_length(intervals)
-    days = FALSE_TRIP_DAYS if false_trip_days is None else false_trip_days
-    require_days(days)
-    method = calibrating.Method(thresholds or "rare", storage.load(align) if align else None, days)
-    quantiles = thresholds == "paper" or (method.aligning and not method.aligning.has_sequence_test)
-    if quantiles and false_trip_days is not None:
-        raise InputError(
-            "the paper's thresholds are plain quantiles, and cannot meet --false-trip-days. "
-            "Leave it out, or calibrate with --thresholds rare."
-        )
-
-    workloads: list[Workload | None] = [method.aligning.workload if method.aligning else None]
-    if not trace or qubits or depth_class or depth_ceiling or rounds:
-        from nadgo_host.padding.public_class import PublicClass
-
-        from ..calibrating.tiles import Tiles
-
-        tiles = Tiles(config, characterise=not (no_characterise or align))
-        if not align:
-            widths = qubits or DEFAULT_SIZE
-            if not (depth_class or depth_ceiling):
-                say("Jobs under this artefact show their depth. --depth-ceiling 16 hides it.")
-                depth_class = DEFAULT_SIZE
-            classes = [
-                *(PublicClass(*size, rounds) for size in product(widths, depth_class)),
-                *(PublicClass(*size, rounds, "ladder") for size in product(widths, depth_ceiling)),
-            ]
-            workloads = [tiles.workload(each) for each in dict.fromkeys(classes)]
-    if trace and len(workloads) > 1:
-        raise InputError("a trace is of one class. Give one width and one depth.")
-    if not trace and None in workloads:
-        raise InputError(f"{align} names no class to capture. Give a --trace.")
-
-    names = [file_name(each) if each else "artefact.json" for each in workloads]
     out = out or Path()
-    paths = [out / name for name in names] if len(names) > 1 or out.is_dir() else [out]
-    for path in paths:
-        calibrating.require_new(path)
     with progress_bars() as progress:
-        if trace:
-            progress("Reading and fitting the trace", 0, None)
-            fitted, samples = calibrating.fit_trace(
-                trace,
-                method,
-                workload=workloads[0],
-                intervals=intervals,
-                decimal=decimal,
-                columns=columns,
-            )
-            locked = [calibrating.lock(fitted, samples, paths[0])]
-        else:
-            if bench and not config:
-                say("With no --config, the class and the crosstalk are the simulated tile's.")
-            with calibrating.connected(bench, progress, tiles, filter(None, workloads)) as wired:
-                locked = calibrating.on_bench(
-                    wired,
-                    tiles,
-                    {each: path for each, path in zip(workloads, paths, strict=True) if each},
-                    intervals=intervals or DEFAULT_INTERVALS,
-                    seed=seed,
-                    method=method,
-                    progress=progress,
-                )
+        locked = calibrate(
+            trace=trace,
+            qubits=qubits,
+            depth_class=depth_class,
+            depth_ceiling=depth_ceiling,
+            rounds=rounds,
+            intervals=intervals,
+            bench=bench,
+            decimal=decimal,
+            columns=columns,
+            config=config,
+            characterise=not no_characterise,
+            thresholds=thresholds,
+            false_trip_days=false_trip_days,
+            align=align,
+            seed=seed,
+            out=out,
+            progress=progress,
+        )
+    paths = files_for([each.workload for each in locked], out)
     _announce(dict(zip(paths, locked, strict=True)), as_json)
 
 
 def _announce(locked: dict[Path, "Artefact"], as_json: bool) -> None:
     from nadgo_artefacts.summary import false_trips, summary
 
-    from ..calibrating.steps import report_of
+    from ..calibrating.locking import report_of
 
     if not as_json:
         for path, artefact in locked.items():
@@ -192,9 +131,9 @@ def _announce(locked: dict[Path, "Artefact"], as_json: bool) -> None:
     each = [
         {
             "checksum": artefact.checksum,
-            "intervals": artefact.provenance.intervals,
-            "budget": artefact.policy.budget,
-            "kill": artefact.policy.kill,
+            "intervals": artefact.intervals,
+            "budget": artefact.budget,
+            "kill": artefact.kill,
             **false_trips(artefact),
             "file": str(path),
             "report": str(report_of(path)),

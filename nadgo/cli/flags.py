@@ -4,8 +4,6 @@ from pathlib import Path
 
 import click
 
-from nadgo_artefacts.errors import InputError
-
 ABORTED = 3
 PATH = click.Path(path_type=Path, readable=False)
 """Unchecked, since whatever opens it gives a better message."""
@@ -63,13 +61,3 @@ def _column_map(entries: tuple[str, ...]) -> dict[str, str]:
             raise click.BadParameter(f"{role} is given twice. List several lines as {role}=A,B")
         columns[role] = name
     return columns
-
-
-def require_trace(trace: Path | None, columns: dict[str, str]) -> None:
-    if columns and not trace:
-        raise InputError("--column names the columns of a trace. Give a --trace.")
-
-
-def refuse_together(**given: object) -> None:
-    if all(given.values()):
-        raise InputError(f"{' and '.join(f'--{name}' for name in given)} cannot be used together")

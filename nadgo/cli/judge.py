@@ -36,36 +36,15 @@ def judge(
     as_json: bool,
 ) -> None:
     """Judge every interval of a recorded trace. Exits 3 if the kill switch would have tripped."""
-    from nadgo_artefacts.verdicts import Decision
+    from ..judging.judgement import judge
 
-    from ..judging.engines import judge
-    from ..judging.traces import load_trace
-
-    artefact, samples = load_trace(trace, artefact_path, decimal, columns)
     with progress_bars() as progress:
-        verdicts = judge(engine, artefact, samples, progress)
-    delta, abort_at = verdicts.delta(artefact), verdicts.abort_at
-
+        judgement = judge(
+            trace, artefact_path, engine=engine, decimal=decimal, columns=columns, progress=progress
+        )
     if as_json:
-        labels = [decision.label for decision in Decision]
-        emit(
-            {
-                "codeword": verdicts.codeword.tolist(),
-                "kl": verdicts.kl.tolist(),
-                "delta": delta.tolist(),
-                "decision": [labels[decision] for decision in verdicts.decision.tolist()],
-                "abort_at": abort_at,
-                "cause": verdicts.cause.label if verdicts.cause else None,
-            }
-        )
+        emit(judgement.as_json())
     else:
-        tally = (f"{(verdicts.decision == each).sum():,} {each.label}" for each in Decision)
-        click.echo(f"{len(verdicts):,} intervals: {', '.join(tally)}.")
-        click.echo(
-            f"Highest estimate {delta.max():.5f} nats; budget {artefact.policy.budget:.5f}, "
-            f"kill {artefact.policy.kill:.5f}."
-        )
-        if abort_at is not None:
-            click.echo(f"ABORT at interval {abort_at}: {verdicts.cause.label}.")
-    if abort_at is not None:
+        click.echo(str(judgement))
+    if judgement.abort_at is not None:
         click.get_current_context().exit(ABORTED)

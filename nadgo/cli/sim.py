@@ -4,8 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..extras import extra
-from .flags import PATH, column_option, decimal_option, require_trace
+from .flags import PATH, column_option, decimal_option
 from .output import emit, json_option, progress_bars
 
 
@@ -48,28 +47,23 @@ def sim(
     as_json: bool,
 ) -> None:
     """Run the RTL benches on an artefact and a trace. Exits 1 if one fails."""
-    with extra("sim"):
-        from ..judging.benches import default_samples, simulate
-    from nadgo_artefacts import storage
-    from nadgo_sim.benches.case import Case
-    from nadgo_sim.references import DEMO
+    from ..judging.simulation import simulate
 
-    from ..judging.traces import load_trace
-
-    require_trace(trace, columns)
-    if trace:
-        artefact, samples = load_trace(trace, artefact_path, decimal, columns)
-    else:
-        artefact = storage.load(artefact_path or DEMO)
-        samples = default_samples(artefact)
     with progress_bars() as progress:
-        progress(f"Simulating {len(samples):,} intervals (the first run compiles the RTL)", 0, None)
-        problems = simulate(Case(artefact, samples, expect), out, waves=waves)
-    passed = not any(problems.values())
+        simulation = simulate(
+            trace,
+            artefact_path,
+            expect=expect,
+            waves=waves,
+            out=out,
+            decimal=decimal,
+            columns=columns,
+            progress=progress,
+        )
     if as_json:
-        emit({"ok": passed, "benches": problems, "junit": str(out / "results.xml")})
+        emit(simulation.as_json())
     else:
-        for name, problem in problems.items():
+        for name, problem in simulation.benches.items():
             click.echo(f"FAIL  {name}: {problem}" if problem else f"pass  {name}")
         click.echo(f"JUnit XML and log: {out}")
-    click.get_current_context().exit(0 if passed else 1)
+    click.get_current_context().exit(0 if simulation else 1)

@@ -27,8 +27,8 @@ def default_samples(artefact: Artefact) -> Samples:
     return np.concatenate(list(bursts))[:DEFAULT_INTERVALS]
 
 
-def simulate(case: Case, out: Path, *, waves: bool = False) -> dict[str, str | None]:
-    """Why each bench failed, or None for one that passed."""
+def run_benches(case: Case, out: Path, *, waves: bool = False) -> dict[str, str | None]:
+    """Run every bench. Returns why each failed, or None for one that passed."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         (out / "bench.log").touch()

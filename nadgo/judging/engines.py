@@ -12,11 +12,12 @@ from nadgo_artefacts.parameters import Samples
 from nadgo_artefacts.progress import Progress
 from nadgo_artefacts.verdicts import Verdicts
 
+ENGINES = ("rtl", "model", "float")
 STAGE = "Judging the trace"
 CHUNK_INTERVALS = 2**14
 
 
-def judge(engine: str, artefact: Artefact, samples: Samples, progress: Progress) -> Verdicts:
+def verdicts_of(engine: str, artefact: Artefact, samples: Samples, progress: Progress) -> Verdicts:
     if engine == "rtl":
         return _on_the_twin(artefact, samples, progress)
     estimator = IntegerModel(artefact) if engine == "model" else FloatEstimator(artefact)

@@ -114,7 +114,7 @@ def _monitor(port: str) -> str:
 def _bench(path: Path) -> str:
     import numpy as np
 
-    from ..calibrating.steps import connected
+    from ..calibrating.bench import connected
 
     with connected(path, silently) as bench:
         found = [bench.monitors(np.random.default_rng()).version, *bench.identities]

@@ -86,11 +86,16 @@ def prove_consistency(folder: Path, earlier: str) -> Consistency:
 
 
 def load_proof(path: Path) -> Proof:
+    return parse_proof(read_text(path, limit_bytes=PROOF_LIMIT_BYTES), str(path))
+
+
+def parse_proof(text: str, name: str) -> Proof:
+    """The proof in a JSON text, which an error calls `name`."""
     try:
-        return _PROOF.validate_json(read_text(path, limit_bytes=PROOF_LIMIT_BYTES), strict=True)
+        return _PROOF.validate_json(text, strict=True)
     except ValidationError as error:
         raise InputError(
-            f"{path}: not a proof ({first_problem(error)}). `nadgo audit prove` makes one."
+            f"{name}: not a proof ({first_problem(error)}). `nadgo audit prove` makes one."
         ) from error
 
 
