@@ -12,7 +12,7 @@ from openpulse.parser import OpenPulseParsingError
 
 from nadgo_artefacts.errors import InputError
 from nadgo_host.targets import openpulse as target
-from nadgo_host.targets.channels import load_channels
+from nadgo_host.targets.channels import EXAMPLE, load_channels
 from tests.target_jobs import error_of, idle, job_of, tilted
 
 
@@ -113,6 +113,14 @@ def test_two_circuits_of_a_class_differ_only_in_the_digits_of_phases(monkeypatch
 def test_an_entangler_that_follows_a_frame_is_refused():
     with pytest.raises(InputError, match="entangler is ecr"):
         text_of(job_of(tilted(), 2, entangler="ecr"))
+
+
+def test_a_setting_declares_every_port_extern_and_changes_nothing_else(tmp_path):
+    file, job = tmp_path / "channels.toml", job_of(tilted(), 2)
+    file.write_text(f"openpulse_extern_ports = true\n{EXAMPLE.read_text()}")
+    text, plain = target.programs(job, load_channels(file))["program.qasm"], text_of(job)
+    assert text.count("    extern port ") == plain.count("newframe") > 0
+    assert text.replace("extern port ", "port ") == plain
 
 
 def test_the_reference_parser_still_rejects_extern_port():
