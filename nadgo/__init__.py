@@ -15,13 +15,20 @@ if TYPE_CHECKING:
     from nadgo_host.targets.pulse_program import Pulse, PulseProgram, Segment
 
     from .audit import Verification, verify
+    from .building.bitstreams import Built, build
+    from .building.cores import Exported, export
     from .building.programs import Compiled, compile
     from .calibrating.calibration import calibrate
     from .calibrating.validity import ArtefactCheck, check_artefact
     from .cutting import Cut
+    from .estimator import Estimator
+    from .evaluating.evaluations import Evaluation, evaluate
     from .job import run
     from .judging.judgement import Judgement, judge
     from .judging.simulation import Simulation, simulate
+    from .operating.checkup import Checkup, doctor
+    from .operating.serving import serve_twin
+    from .operating.watching import Watched, watch
     from .result import AbortError, CutResult, Result
     from .sampler import Sampler
 
@@ -31,11 +38,16 @@ __all__ = [
     "AbortError",
     "Artefact",
     "ArtefactCheck",
+    "Built",
     "CheckError",
+    "Checkup",
     "Compiled",
     "Controller",
     "Cut",
     "CutResult",
+    "Estimator",
+    "Evaluation",
+    "Exported",
     "HardwareError",
     "InputError",
     "Judgement",
@@ -47,24 +59,36 @@ __all__ = [
     "Segment",
     "Simulation",
     "Verification",
+    "Watched",
     "__version__",
+    "build",
     "calibrate",
     "check_artefact",
     "compile",
+    "doctor",
+    "evaluate",
+    "export",
     "judge",
     "run",
+    "serve_twin",
     "simulate",
     "verify",
+    "watch",
 ]
 
 _HOMES = {
     "AbortError": ".result",
     "Artefact": "nadgo_artefacts.artefact",
     "ArtefactCheck": ".calibrating.validity",
+    "Built": ".building.bitstreams",
+    "Checkup": ".operating.checkup",
     "Compiled": ".building.programs",
     "Controller": "nadgo_host.controller",
     "Cut": ".cutting",
     "CutResult": ".result",
+    "Estimator": ".estimator",
+    "Evaluation": ".evaluating.evaluations",
+    "Exported": ".building.cores",
     "Judgement": ".judging.judgement",
     "Pulse": "nadgo_host.targets.pulse_program",
     "PulseProgram": "nadgo_host.targets.pulse_program",
@@ -73,13 +97,20 @@ _HOMES = {
     "Segment": "nadgo_host.targets.pulse_program",
     "Simulation": ".judging.simulation",
     "Verification": ".audit",
+    "Watched": ".operating.watching",
+    "build": ".building.bitstreams",
     "calibrate": ".calibrating.calibration",
     "check_artefact": ".calibrating.validity",
     "compile": ".building.programs",
+    "doctor": ".operating.checkup",
+    "evaluate": ".evaluating.evaluations",
+    "export": ".building.cores",
     "judge": ".judging.judgement",
     "run": ".job",
+    "serve_twin": ".operating.serving",
     "simulate": ".judging.simulation",
     "verify": ".audit",
+    "watch": ".operating.watching",
 }
 _SUBMODULES = ("audit", "gateware")
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection
 from numbers import Integral
 from pathlib import Path
+from threading import Event
 from typing import TYPE_CHECKING
 
 from nadgo_artefacts.errors import InputError
@@ -52,8 +53,15 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def callback(name: str, value: object) -> None:
-    if value is not None and not callable(value):
+    if not callable(value):
         raise InputError(f"{name} must be a function, not {value!r:.80}")
+
+
+def event(name: str, value: object) -> Event:
+    """The caller's event, or a new one for None."""
+    if value is not None and not isinstance(value, Event):
+        raise InputError(f"{name} must be a threading.Event, not {value!r:.80}")
+    return value or Event()
 
 
 def artefact(value: object) -> "Artefact":

@@ -13,6 +13,7 @@ import pytest
 from amaranth.hdl import Signal
 
 import nadgo_gateware
+from nadgo import build
 from nadgo_artefacts.errors import HardwareError, InputError
 from nadgo_gateware.boards import build as flow
 from nadgo_gateware.boards import pins, tools
@@ -86,6 +87,15 @@ def test_seeds_are_tried_until_timing_is_met_and_the_build_is_cached(calls, capf
     assert nadgo("build", "--board", "ulx3s-25f", "--program", "--json").json == built
     assert calls()[4:] == ["openFPGALoader"]
     assert capfd.readouterr().out == ""
+
+
+def test_the_function_builds_at_the_board_s_own_clock_and_prints_nothing(calls, capfd):
+    built = build("ULX3S-25F", out="made")
+    assert (built.bitstream, built.clock_mhz) == (Path("made/nadgo.bit"), 110)
+    assert (built.fmax_mhz, built.pin_to_pin_ns) == (114.5, 79.8)
+    assert "openFPGALoader" not in calls()
+    assert "5 of 56" in built._repr_html_()
+    assert capfd.readouterr() == ("", "")
 
 
 def test_a_clock_that_is_asked_for_replaces_the_board_s_own(calls):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.files import write_atomically
+from nadgo_artefacts.notebook import html_table
 from nadgo_artefacts.shortages import DISK_FULL, disk_full
 from nadgo_calibration.capture import survey_artefact
 from nadgo_host.audit.journal import make_private_if_empty
@@ -21,6 +22,7 @@ from nadgo_host.targets.job import Job
 from nadgo_host.targets.target import target_named
 from nadgo_sim.tile import COLUMNS, ROWS
 
+from .. import keywords
 from ..extras import extra
 from ..running.config import load_config
 from ..running.folder import new_folder
@@ -30,21 +32,40 @@ from ..running.session import fitted
 
 @dataclass(frozen=True)
 class Compiled:
-    """The programs that `compile` wrote, and the public class that they play."""
+    """The programs that `compile` wrote, and the public class that they play.
+
+    Attributes:
+        files: The paths of the programs. Their phases hold the circuit, so only their owner can
+            read them.
+        target: The kind of controller that they are for.
+        qubits: The number of qubits that they play on.
+        depth_class: The number of brick layers in the deepest rung that they play.
+        shots: The number of shots that they play.
+        readouts: For each classical bit, the channel that reads it and which of that channel's
+            readouts in a shot it is, counting from 0. It is None for a bit that is never measured.
+            This is as secret as the circuit.
+
+    Example:
+        >>> import nadgo
+        >>> compiled = nadgo.compile("examples/qaoa4.qasm", target="qblox", shots=10, seed=1)
+        >>> compiled.qubits, len(compiled.readouts)
+        (4, 4)
+    """
 
     files: tuple[Path, ...]
-    """Their phases hold the circuit, so only their owner can read them."""
     target: str
     qubits: int
     depth_class: int
     shots: int
     readouts: tuple[tuple[str, int] | None, ...]
-    """For each classical bit, the channel that reads it and which of that channel's readouts in a
-    shot it is, from 0. None for a bit that is never measured. This is as secret as the circuit."""
 
     def as_json(self) -> dict[str, object]:
-        """What `nadgo compile --json` prints."""
+        """Give what `nadgo compile --json` prints."""
         return vars(self) | {"files": [str(path) for path in self.files]}
+
+    def _repr_html_(self) -> str:
+        files = ", ".join(map(str, self.files))
+        return html_table("Compiled programs", {**vars(self), "files": files, "readouts": None})
 
 
 def compile(
@@ -59,12 +80,41 @@ def compile(
     config: PathLike | None = None,
     out: PathLike | None = None,
 ) -> Compiled:
-    """Pad a circuit, and write its first randomisation as programs for a controller.
+    """Pad a circuit and write it as programs for a controller, as `nadgo compile` does.
 
-    `target` is `qblox`, `qick` or `openpulse`. The device is the first backend in `config`, or the
-    simulated tile. `out` is a new or empty folder, by default under `programs/`. Bad input, and a
-    job that the controller cannot play, raise `InputError` before anything is written.
+    The programs hold one randomisation of the padding, which every shot repeats.
+
+    Args:
+        circuit: A circuit, in any form that `run` takes.
+        target: The kind of controller: `"qblox"`, `"qick"` or `"openpulse"`.
+        shots: How many shots the programs play.
+        seed: Makes the padding repeatable. By default the system supplies the randomness.
+        depth_class: Play this one number of brick layers, which makes the number public.
+        depth_ceiling: Hide the depth among all depths up to this one. By default it is 16, or
+            the first of 64, 256 and so on that holds the circuit.
+        channels: A TOML file of frequencies, envelopes and markers. By default a Qblox Cluster in
+            `config` supplies its own, and otherwise an example is used.
+        config: A TOML file of backends, the first of which is compiled for. By default the
+            simulated tile is.
+        out: A new or empty folder. By default it is a new one under `programs/`.
+
+    Returns:
+        The files, their public class, and where each classical bit is read out.
+
+    Raises:
+        InputError: An argument or a file is wrong, the target's extra is missing, or the controller
+            cannot play the job. Nothing has then been written.
+
+    Example:
+        >>> import nadgo
+        >>> compiled = nadgo.compile("examples/qaoa4.qasm", target="qblox", shots=10, seed=1)
+        >>> {path.suffix for path in compiled.files} >= {".json"}, compiled.depth_class
+        (True, 16)
     """
+    target = keywords.text("target", target, "the name of a kind of controller")
+    channels = None if channels is None else keywords.path("channels", channels)
+    config = None if config is None else keywords.path("config", config)
+    out = None if out is None else keywords.path("out", out)
     options = Options.of(
         shots=shots, seed=seed, depth_class=depth_class, depth_ceiling=depth_ceiling, config=config
     )
@@ -93,7 +143,7 @@ def compile(
     job = Job(instance, options.shots)
     with extra(target):
         texts = write_programs(job, wiring)
-    files = _write(new_folder(Path("programs")) if out is None else Path(out), texts)
+    files = _write(new_folder(Path("programs")) if out is None else out, texts)
     public, readouts = instance.public_class, _readouts(job, plan.subcircuits[0].decoder)
     return Compiled(files, target, public.qubits, public.depth_class, options.shots, readouts)
 

@@ -1,12 +1,10 @@
 """`nadgo build`."""
 
-from dataclasses import asdict
-from pathlib import Path
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from ..extras import extra
 from .flags import PATH
 from .output import emit, json_option, progress_bars, say
 
@@ -39,31 +37,22 @@ from .output import emit, json_option, progress_bars, say
 )
 @click.option("--program", is_flag=True, help="Then load it into the board.")
 @json_option
-def build(
-    board: str, clock_mhz: int, out: Path, adc: str | None, program: bool, as_json: bool
-) -> None:
+def build(as_json: bool, **keywords: Any) -> None:
     """Make a bitstream. Exits 1 if timing is missed."""
     from nadgo_artefacts.parameters import CODEWORDS
 
-    with extra("fpga"):
-        from nadgo_gateware.boards import build as flow
-        from nadgo_gateware.boards.platforms import BOARDS, platform_of
+    from ..building import bitstreams
 
-    platform = platform_of(board, adc=bool(adc))
-    source = click.get_current_context().get_parameter_source("clock_mhz")
-    if source is ParameterSource.DEFAULT and board.lower() in BOARDS:
-        clock_mhz = BOARDS[board.lower()].clock_mhz
+    if click.get_current_context().get_parameter_source("clock_mhz") is ParameterSource.DEFAULT:
+        del keywords["clock_mhz"]
     with progress_bars() as progress:
-        built = flow.build(platform, clock_mhz, out, progress, adc=bool(adc))
-    if program:
-        flow.program(platform, built)
+        built = bitstreams.build(**keywords, progress=progress)
+    if keywords["program"]:
         say("The board is programmed.")
     if as_json:
-        latencies = "latency_ns", "pin_to_pin_ns", "stray_pulse_ns"
-        figures = {name: getattr(built, name) for name in latencies}
-        emit(asdict(built) | {"bitstream": str(built.bitstream)} | figures)
+        emit(built.as_json())
         return
-    click.echo(f"Timing met: Fmax {built.fmax_mhz} MHz for a clock of {clock_mhz} MHz.")
+    click.echo(f"Timing met: Fmax {built.fmax_mhz} MHz for a clock of {built.clock_mhz} MHz.")
     click.echo(
         f"Tap pin to permit pin: at most {built.pin_to_pin_ns} ns, "
         f"and {built.stray_pulse_ns} ns for a stray pulse."

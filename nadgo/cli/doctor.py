@@ -1,6 +1,5 @@
 """`nadgo doctor`."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 import click
@@ -15,14 +14,11 @@ from .output import emit, json_option
 @json_option
 def doctor(ports: tuple[str, ...], bench: Path | None, as_json: bool) -> None:
     """Report the compiler, tools and ports. Exits 1 if something that is needed is wrong."""
-    from ..operating.checkup import checkup
+    from ..operating import checkup
 
-    findings = list(checkup(ports, bench))
-    healthy = all(each.ok for each in findings if each.needed)
+    found = checkup.doctor(port=ports, bench=bench)
     if as_json:
-        emit({"ok": healthy, "checks": list(map(asdict, findings))})
+        emit(found.as_json())
     else:
-        for each in findings:
-            state = "ok" if each.ok else "FAILED" if each.needed else "absent"
-            click.echo(f"{state:<8}{each.name:<16}{each.detail}")
-    click.get_current_context().exit(0 if healthy else 1)
+        click.echo(str(found))
+    click.get_current_context().exit(0 if found.ok else 1)

@@ -24,15 +24,11 @@ from .output import emit, json_option, progress_bars
 @json_option
 def export(out: Path, clock_mhz: int, artefact: Path | None, as_json: bool) -> None:
     """Write the monitor and the sequencer as Verilog, with constraints, a C header and a manual."""
-    from nadgo_artefacts import storage
-    from nadgo_artefacts.files import write_into
-    from nadgo_gateware.export.files import exported
+    from ..building import cores
 
-    locked = storage.load(artefact) if artefact else None
     with progress_bars() as progress:
-        progress("Converting to Verilog", 0, None)
-        paths = [str(path) for path in write_into(out, exported(clock_mhz, locked))]
+        exported = cores.export(out=out, clock_mhz=clock_mhz, artefact=artefact, progress=progress)
     if as_json:
-        emit({"files": paths})
+        emit(exported.as_json())
     else:
-        click.echo("\n".join(paths))
+        click.echo("\n".join(map(str, exported.files)))

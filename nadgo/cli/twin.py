@@ -1,7 +1,8 @@
 """`nadgo twin`."""
 
-from contextlib import closing
-from pathlib import Path
+from contextlib import ExitStack
+from threading import Event
+from typing import Any
 
 import click
 
@@ -9,6 +10,8 @@ from .flags import PATH, attack_option, seed_option
 from .output import emit, json_option, progress_bars, say
 from .stopping import until_signalled
 from .streams import stdout_failure
+
+_POLL_S = 0.05
 
 
 @click.command()
@@ -27,45 +30,24 @@ from .streams import stdout_failure
 @attack_option
 @seed_option
 @json_option
-def twin(
-    tcp: int | None, artefact: Path | None, attack: str | None, seed: int | None, as_json: bool
-) -> None:
+def twin(as_json: bool, **keywords: Any) -> None:
     """Serve the RTL twin as if it were a board, until Ctrl-C. Prints its port."""
-    from nadgo_artefacts import storage
-    from nadgo_artefacts.errors import InputError
-    from nadgo_host.randomness import Streams
-    from nadgo_sim.front_end import FrontEnd
-    from nadgo_sim.references import DEMO
-    from nadgo_sim.twin import Twin
-    from nadgo_sim.twin.lines import Loopback, Terminal
-    from nadgo_sim.twin.remote import RackServer
-    from nadgo_sim.twin.server import free_running, serve
+    from ..operating.serving import serve_twin
 
-    from ..running.rigs import STARTING_TWIN
-
-    locked, streams = storage.load(artefact or DEMO), Streams(seed)
-    if not (workload := locked.workload):
-        raise InputError(f"{artefact} names no class for the controller to play")
-    controller = FrontEnd(streams.observable("controller"), attack, locked)
-    jitter = streams.observable("jitter")
-    with progress_bars() as progress:
-        progress(STARTING_TWIN, 0, None)
-        board = Twin(controller)
-        # The models are compiled on first use, which must not keep a host waiting.
-        next(free_running(FrontEnd(jitter), workload, jitter))
-    with closing(Terminal() if tcp is None else Loopback(tcp)) as line, until_signalled() as stop:
-        rack = RackServer(board, line.name)
+    failed = Event()
+    with ExitStack() as stack:
+        with progress_bars() as progress:
+            serving = serve_twin(**keywords, stop=failed, on_permit=_announce, progress=progress)
+            port = stack.enter_context(serving)
+        signalled = stack.enter_context(until_signalled())
         if as_json:
-            emit({"port": line.name})
+            emit({"port": port})
         else:
-            click.echo(line.name)
-        if stdout_failure():
-            return  # Nobody can have learnt the port.
-        serve(
-            board,
-            line,
-            rack,
-            lambda: free_running(controller, workload, jitter),
-            stop,
-            lambda permit: say(f"permit {'on' if permit else 'off'}"),
-        )
+            click.echo(port)
+        # If stdout has failed, nobody can have learnt the port.
+        while not (stdout_failure() or signalled.is_set() or failed.wait(_POLL_S)):
+            pass
+
+
+def _announce(permit: bool) -> None:
+    say(f"permit {'on' if permit else 'off'}")

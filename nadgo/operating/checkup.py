@@ -1,10 +1,10 @@
-"""What this machine has for each job. Nothing is opened or spoken to unless the user names it."""
+"""`nadgo.doctor`: what this machine has for each job."""
 
 import importlib.metadata
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from packaging.requirements import Requirement
@@ -12,9 +12,13 @@ from serial.tools.list_ports import comports
 
 from nadgo_artefacts.errors import CompilerError, InputError, NadgoError
 from nadgo_artefacts.files import cache_entry
+from nadgo_artefacts.notebook import html_table
 from nadgo_artefacts.places import CACHE_REMEDY, is_writable, plain_temporary_folder
 from nadgo_artefacts.progress import silently
 from nadgo_artefacts.shortages import address_space_cap
+
+from .. import keywords
+from ..keywords import PathLike
 
 EXTRAS = ("sim", "fpga", "bench", "evaluate", "cluster", "tket")
 FPGA_TOOLS = ("yosys", "nextpnr-ecp5", "ecppack", "openFPGALoader")
@@ -22,14 +26,78 @@ FPGA_TOOLS = ("yosys", "nextpnr-ecp5", "ecppack", "openFPGALoader")
 
 @dataclass(frozen=True)
 class Finding:
+    """One of the `checks` of a `Checkup`, which describes the fields."""
+
     name: str
     ok: bool
     needed: bool
-    """By `nadgo run`, or because the user asked after it."""
     detail: str
 
 
-def checkup(ports: tuple[str, ...], bench: Path | None) -> Iterator[Finding]:
+@dataclass(frozen=True)
+class Checkup:
+    """What `doctor` found. As a string, it is the table that `nadgo doctor` prints.
+
+    Attributes:
+        ok: Whether every check that is needed passed.
+        checks: One entry for each thing that was checked. Its `name` says which, and `ok` whether
+            it passed. `needed` is true if `run` depends on it or you asked about it. `detail` says
+            what was found, or what is wrong.
+
+    Example:
+        >>> import nadgo
+        >>> [check.name for check in nadgo.doctor().checks if check.needed]
+        ['compiler', 'cache', 'signing key']
+    """
+
+    ok: bool
+    checks: tuple[Finding, ...]
+
+    def as_json(self) -> dict[str, object]:
+        """Give what `nadgo doctor --json` prints."""
+        return {"ok": self.ok, "checks": list(map(asdict, self.checks))}
+
+    def __str__(self) -> str:
+        return "\n".join(f"{_state(each):<8}{each.name:<16}{each.detail}" for each in self.checks)
+
+    def _repr_html_(self) -> str:
+        rows = {each.name: f"{_state(each)}: {each.detail}" for each in self.checks}
+        return html_table("Ready" if self.ok else "Not ready", rows)
+
+
+def _state(finding: Finding) -> str:
+    return "ok" if finding.ok else "FAILED" if finding.needed else "absent"
+
+
+def doctor(*, port: PathLike | Sequence[PathLike] = (), bench: PathLike | None = None) -> Checkup:
+    """Check this machine's compiler, tools and ports, as `nadgo doctor` does.
+
+    No port or instrument is opened unless you name it. A check that fails is reported in the
+    result, and is not an error.
+
+    Args:
+        port: One port or several. The monitor on each is greeted, and is also disarmed.
+        bench: A bench file in TOML, whose instruments are then read.
+
+    Returns:
+        Every check, and whether all that are needed passed.
+
+    Raises:
+        InputError: An argument has the wrong type.
+
+    Example:
+        >>> import nadgo
+        >>> checkup = nadgo.doctor(port="no-such-port")
+        >>> checkup.ok, checkup.checks[-1].name
+        (False, 'no-such-port')
+    """
+    given = port if isinstance(port, list | tuple) else [port]
+    ports = [keywords.text("port", each, "the name of a serial port") for each in given]
+    checks = tuple(_findings(ports, None if bench is None else keywords.path("bench", bench)))
+    return Checkup(all(each.ok for each in checks if each.needed), checks)
+
+
+def _findings(ports: Sequence[str], bench: Path | None) -> Iterator[Finding]:
     yield _tried("compiler", _compiler)
     yield _tried("cache", _cache)
     yield _tried("signing key", _signing_key)
