@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from docs.api_page import api_page, table
 from nadgo.cli import main
 from nadgo_gateware.reference import reference_page
 
@@ -26,18 +27,12 @@ def _sections(group: click.Group, parent: click.Context) -> Iterator[str]:
         usage = " ".join([context.command_path, *command.collect_usage_pieces(context)[1:]])
         options = (each for each in command.params if isinstance(each, click.Option))
         records = filter(None, (each.get_help_record(context) for each in options))
-        rows = [
-            f"| `{_cell(flag)}` | {_cell(' '.join(meaning.split()))} |" for flag, meaning in records
-        ]
-        table = ["", "| Option | Meaning |", "|---|---|", *rows] if rows else []
-        yield "\n".join([f"## `{usage}`", "", inspect.cleandoc(command.help or ""), *table, ""])
-
-
-def _cell(text: str) -> str:
-    return text.replace("|", r"\|")
+        rows = [(f"`{flag}`", meaning) for flag, meaning in records]
+        flags = ["", table(("Option", "Meaning"), rows)] if rows else []
+        yield "\n".join([f"## `{usage}`", "", inspect.cleandoc(command.help or ""), *flags, ""])
 
 
 if __name__ == "__main__":
-    pages = {"cli.md": command_page(), "registers.md": reference_page()}
+    pages = {"api.md": api_page(), "cli.md": command_page(), "registers.md": reference_page()}
     for name, text in pages.items():
         (DOCS / name).write_text(text, encoding="utf-8")
