@@ -5,15 +5,17 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
+from qiskit.primitives import BasePrimitiveJob, PrimitiveJob, PrimitiveResult
 from qiskit.providers import JobStatus
 
 
+@PrimitiveJob.register
 class BackgroundJob(BasePrimitiveJob[PrimitiveResult, JobStatus]):
     """Starts `work` at once, on a thread of its own.
 
     As with Qiskit's own job, work that has begun cannot be cancelled, and pickling waits for the
-    result.
+    result. It has all of `PrimitiveJob`'s public methods and counts as one for `isinstance`. It
+    does not inherit from it, because only a private method starts a `PrimitiveJob`.
     """
 
     def __init__(self, work: Callable[[], PrimitiveResult]) -> None:
