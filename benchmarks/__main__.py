@@ -7,7 +7,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("model", "host", "twin", "padding", "command", "audit", "fitting")
+PARTS = ("model", "host", "twin", "padding", "command", "sampler", "audit", "fitting")
 
 
 def main() -> int:

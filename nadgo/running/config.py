@@ -118,7 +118,7 @@ class Config(Table):
         from nadgo_host.routing.qpu import Qpu
         from nadgo_host.targets.cabled import CabledBackend
         from nadgo_sim.execution import Simulator, TileBackend, random_queue
-        from nadgo_sim.tile import Tile
+        from nadgo_sim.tile import Tile, shared_tile
 
         entries = [] if devices and "backend" not in self.model_fields_set else self.backend
         given: list[Backend] = [
@@ -141,7 +141,7 @@ class Config(Table):
                     ready[entry.name] = _cluster(entry, self._folder or Path())
             elif isinstance(entry, _Tile):
                 queue = random_queue(entry.mean_queue, rng)
-                ready[entry.name] = TileBackend(Tile(entry.name), queue, noise=noise)
+                ready[entry.name] = TileBackend(shared_tile(entry.name), queue, noise=noise)
         ready |= {backend.name: backend for backend in given}
         first = next(iter(ready.values()), None) or TileBackend(Tile())
         for entry in entries:

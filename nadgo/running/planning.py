@@ -2,7 +2,9 @@
 
 import hashlib
 from collections.abc import Sequence
+from functools import lru_cache
 
+from nadgo_artefacts.artefact import Workload
 from nadgo_host.audit import entries
 from nadgo_host.orchestration.plan import Plan
 from nadgo_host.padding.brickwork import Brickwork
@@ -12,6 +14,8 @@ from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
 from nadgo_host.routing import Backend
 from nadgo_host.routing.unguarded import SelfRunning
+from nadgo_sim.execution import TileBackend
+from nadgo_sim.tile import Tile
 
 from .artefact_choice import references, unjudged_references
 from .config import Config
@@ -29,9 +33,11 @@ def planned(
     )
     check_guards(backends, options)
     given = options.artefacts
-    calibrated = [artefact.workload for artefact in given.values() if artefact.workload]
+    calibrated = tuple(artefact.workload for artefact in given.values() if artefact.workload)
 
     def template_of(public_class: PublicClass, backend: Backend) -> Template:
+        if isinstance(backend, TileBackend):
+            return _on_tile(public_class, backend.device, options.design_every_shot, calibrated)
         return UniformTemplate(
             public_class,
             backend.target,
@@ -48,6 +54,16 @@ def planned(
         unjudged=unjudged_references(given, options.progress),
         streamed=options.records == "compact",
         template_of=template_of,
+    )
+
+
+@lru_cache(maxsize=16)
+def _on_tile(
+    public_class: PublicClass, tile: Tile, design_every_shot: bool, calibrated: tuple[Workload, ...]
+) -> Template:
+    """A simulated tile never changes, so its template, which holds no secret, serves every job."""
+    return UniformTemplate(
+        public_class, tile.target, design_every_shot=design_every_shot, calibrated=calibrated
     )
 
 

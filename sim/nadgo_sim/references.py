@@ -1,6 +1,7 @@
 """Artefacts for the simulated controller: shipped, cached, or calibrated on demand."""
 
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -50,9 +51,22 @@ def calibrate(workload: Workload, crosstalk_norm: float, progress: Progress = si
     return fitted.noting(source="simulated controller", seed=str(SEED))
 
 
+def _load(path: Path) -> Artefact:
+    """Read an artefact. Its checksum is checked again only if the file's bytes have changed."""
+    try:
+        return _checked(path, path.read_bytes())
+    except OSError:
+        return storage.load(path)  # This says what is wrong with the file.
+
+
+@lru_cache(maxsize=8)
+def _checked(path: Path, content: bytes) -> Artefact:
+    return storage.load(path)
+
+
 def shipped(workload: Workload) -> Artefact | None:
     path = SHIPPED / file_name(workload)
-    artefact = storage.load(path) if path.exists() else None
+    artefact = _load(path) if path.exists() else None
     return artefact if artefact and artefact.workload == workload else None
 
 
@@ -65,7 +79,7 @@ def reference(workload: Workload, crosstalk_norm: float, progress: Progress = si
     key = digest_of(workload, crosstalk_norm, source_digest())
     with cache_entry("artefacts", f"{key}-{file_name(workload)}") as path:
         with suppress(InputError):  # Absent or damaged: either way it is made again.
-            return storage.load(path)
+            return _load(path)
         artefact = calibrate(workload, crosstalk_norm, progress=progress)
         path.unlink(missing_ok=True)
         storage.save(artefact, path)

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,12 @@ class Tile(BackendV2):
         circuits = [run_input] if isinstance(run_input, QuantumCircuit) else run_input
         noisy = [with_idle_noise(c, self.target, self.imperfections.zz_hz) for c in circuits]
         return simulator_for(self.target, circuits).run(noisy, **{**self.options, **options})
+
+
+@lru_cache(maxsize=64)
+def shared_tile(name: str) -> Tile:
+    """The one `Tile` of this name that all jobs use. Callers must not change it."""
+    return Tile(name)
 
 
 def _target(values: Imperfections) -> Target:

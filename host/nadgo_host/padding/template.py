@@ -60,6 +60,7 @@ class Template:
         self._device_qubits = target.num_qubits
         self._has_conditionals = "if_else" in target
         self.has_reset = "reset" in target
+        self._fidelities: dict[Placement, float] = {}
 
     def _schedules(self, timing: Timing) -> tuple[Schedule, ...]:
         public_class, qubits = self.public_class, self.public_class.qubits
@@ -100,6 +101,11 @@ class Template:
 
     def fidelity(self, placement: Placement) -> float:
         """The chance that no calibrated error strikes in the highest rung: a proxy, for routing."""
+        if placement not in self._fidelities:
+            self._fidelities[placement] = self._fidelity(placement)
+        return self._fidelities[placement]
+
+    def _fidelity(self, placement: Placement) -> float:
         schedule, steps = self.schedules[0], self.public_class.steps
         idle = sum(schedule.waits()[schedule.rungs[0].start + 1 : schedule.rungs[0].stop])
         idle += sum(self.timing.after_slot(step) for step in steps if step.feeds_forward)

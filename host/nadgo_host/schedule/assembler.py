@@ -1,7 +1,7 @@
 """Turns the prelude and the shot of an instance into a program for the reference sequencer."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -44,17 +44,26 @@ def assemble(instance: "Instance", level: int) -> Program:
     for entangler in instance.placement.entanglers:
         if entangler.name != "cz":
             raise _unplayable(f"its entangler is {entangler.name}, and the sequencer plays only cz")
-    header = _header(schedule, instance.public_class.qubits, instance.public_class.rounds)
+    blank = _blank(schedule, instance.public_class.qubits, instance.public_class.rounds)
+    program = Program(blank.qubits, blank.words.copy())
+    shot, prelude = instance.shot(level=level), instance.prelude(level)
+    played = prelude.then(shot) if prelude else shot
+    program.section(Section.PHASES)[:] = _phase_words(played.frames)
+    if not played.branches:
+        return program
+    _write_branches(program, played.branches)
+    return Program.of(program.words)
+
+
+@lru_cache(maxsize=16)
+def _blank(schedule: Schedule, qubits: int, rounds: int) -> Program:
+    """The checked program with no phases or conditions, which is the same for a whole class."""
+    header = _header(schedule, qubits, rounds)
     program = Program(header.qubits, np.zeros(header.words, np.uint32))
     program.words[: len(header)] = header
     _write_steps(program, schedule)
-    shot, prelude = instance.shot(level=level), instance.prelude(level)
     if schedule.prelude and len(schedule.prelude.segments) % len(schedule.segments):
         raise _unplayable("its pulses are too long to fit the design block into a shot's segments")
-    played = prelude.then(shot) if prelude else shot
-    program.section(Section.PHASES)[:] = _phase_words(played.frames)
-    if played.branches:
-        _write_branches(program, played.branches)
     return Program.of(program.words)
 
 

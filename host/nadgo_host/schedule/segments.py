@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 from nadgo_artefacts.errors import InputError
@@ -42,6 +43,10 @@ class Schedule:
     design_every: int = 0
     """The prelude plays again after every this many shots, or never again if this is 0."""
 
+    def __hash__(self) -> int:
+        """Leaves out the steps, so that looking a schedule up in a cache takes no time."""
+        return hash((self.timing, len(self.steps), len(self.segments), self.design_every))
+
     def dispatched_shots(self, shots: int) -> int:
         """How many shots a monitor sees when `shots` are played, with their preludes."""
         return shots + self.preludes(shots) * self.prelude_shots
@@ -74,6 +79,13 @@ class Schedule:
 
     def waits(self, jitter_ns: Sequence[float] | None = None) -> list[int]:
         """The idle ticks before each step."""
+        return list(self._waits_without_jitter) if jitter_ns is None else self._waits(jitter_ns)
+
+    @cached_property
+    def _waits_without_jitter(self) -> list[int]:
+        return self._waits(None)
+
+    def _waits(self, jitter_ns: Sequence[float] | None) -> list[int]:
         starts = self.starts(jitter_ns)
         ends = (s + self.timing.length(step) for s, step in zip(starts, self.steps, strict=True))
         return [start - end for start, end in zip(starts, [0, *ends], strict=False)]

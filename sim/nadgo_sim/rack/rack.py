@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import TYPE_CHECKING, Protocol
 
 from nadgo_gateware.sequencer.program import Program
@@ -11,7 +10,6 @@ from .recording import LEAD_CYCLES, Emitted, Recording, Waveform
 
 if TYPE_CHECKING:
     from ..execution.qubits import Qubits
-    from ..tile import Tile
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +26,9 @@ class Loading:
 
     def qubits(self) -> "Qubits":
         from ..execution.qubits import open_qubits
+        from ..tile import shared_tile
 
-        return open_qubits(_tile(self.tile), self.path, noise=self.noise, seed=self.seed)
+        return open_qubits(shared_tile(self.tile), self.path, noise=self.noise, seed=self.seed)
 
 
 class Playing(Protocol):
@@ -83,10 +82,3 @@ class LocalRack:
         first, last, zero = self._blocks[0], self._blocks[-1], first_cycle - LEAD_CYCLES
         last = first if last.first_cycle is None else last
         return Recording(first.emitted(zero), first.first_shot(zero), last.ending(zero))
-
-
-@cache
-def _tile(name: str) -> "Tile":
-    from ..tile import Tile
-
-    return Tile(name)
