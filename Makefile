@@ -3,15 +3,35 @@ BIN := .venv/bin
 SHIPPED := artefacts/nadgo_artefacts/shipped
 FUZZ ?= --seconds 30
 PIP := $(BIN)/pip --disable-pip-version-check
+INSTALL := $(BIN)/python .ci/install.py
 
 .PHONY: demo test verify fuzz bitstream bench docs lint artefacts constraints
 
-.venv/installed: pyproject.toml constraints.txt
+# Installing compiles no bytecode. Python does so once for each module that is really imported.
+unexport PYTHONDONTWRITEBYTECODE
+
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
-	$(PIP) install --quiet --constraint constraints.txt --editable '.[dev]'
+
+# NADGO without its extras, which is all that the demo needs.
+.venv/runnable: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable .
 	touch $@
 
-demo: .venv/installed
+# Every extra, and the tools of development.
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable '.[dev]'
+	touch .venv/runnable $@
+
+# A first run would compile the RTL twin and numba's kernels in turn. Here each has a core.
+.venv/compiled: | .venv/runnable
+	@echo "== Compiling the simulation of the gateware, which only the first run does"
+	@$(BIN)/python -c "from nadgo_sim.twin.library import load; load()" 2>/dev/null & \
+	$(BIN)/nadgo run examples/qaoa4.qasm --monitor model --shots 1 --out .venv/trial >/dev/null 2>&1; \
+	wait; rm -rf .venv/trial  # If either failed, the demo's own run fails too, and says why.
+	@touch $@
+
+demo: .venv/runnable .venv/compiled
 	@echo "== A 4-qubit QAOA circuit, with the RTL deciding every interval"
 	$(BIN)/nadgo run examples/qaoa4.qasm
 	@echo
@@ -26,7 +46,7 @@ verify: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 fuzz: .venv/installed
-	$(PIP) install --quiet --constraint constraints.txt atheris
+	$(INSTALL) atheris
 	$(BIN)/python -m fuzz $(FUZZ)
 
 bitstream: .venv/installed
