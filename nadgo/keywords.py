@@ -1,13 +1,14 @@
 """Checks of the arguments of public functions. Each failure says what was wanted."""
 
 import os
-from collections.abc import Collection
-from numbers import Integral
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING
 
 from nadgo_artefacts.errors import InputError
+from nadgo_artefacts.progress import Progress, silently
 
 if TYPE_CHECKING:
     from nadgo_artefacts.artefact import Artefact
@@ -24,6 +25,16 @@ def whole(name: str, value: object, least: int | None = None, most: int | None =
         wanted = f"at least {least:,}" if most is None else f"from {least:,} to {most:,}"
         raise InputError(f"{name} must be {wanted}, not {number}")
     return number
+
+
+def optional_whole(name: str, value: object) -> int | None:
+    return None if value is None else whole(name, value)
+
+
+def real(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {value!r:.80}")
+    return float(value)
 
 
 def flag(name: str, value: object) -> bool:
@@ -46,6 +57,10 @@ def path(name: str, value: object) -> Path:
     return Path(given)
 
 
+def optional_path(name: str, value: object) -> Path | None:
+    return None if value is None else path(name, value)
+
+
 def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r:.80}")
@@ -64,14 +79,37 @@ def event(name: str, value: object) -> Event:
     return value or Event()
 
 
-def artefact(value: object) -> "Artefact":
+def progress(value: Progress | None) -> Progress:
+    callback("progress", value)
+    return silently if value is None else value
+
+
+def columns(value: object, trace: object) -> Mapping[str, str]:
+    """The names of a trace's columns by role, which mean nothing without a trace."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        wanted = 'a dictionary such as {"gap_us": "Period"}'
+        raise InputError(f"columns must be {wanted}, not {value!r:.80}")
+    if value and trace is None:
+        raise InputError("--column names the columns of a trace. Give a --trace.")
+    return value
+
+
+def not_together(**given: object) -> None:
+    """Refuse arguments that exclude each other. None stands for one that was left out."""
+    if all(value is not None for value in given.values()):
+        raise InputError(f"{' and '.join(f'--{name}' for name in given)} cannot be used together")
+
+
+def artefact(value: object, name: str = "artefact") -> "Artefact":
     """An artefact that is given as itself, or as the path of its file."""
     from nadgo_artefacts import storage
     from nadgo_artefacts.artefact import Artefact
 
     if isinstance(value, Artefact):
         return value
-    return storage.load(path("artefact", text("artefact", value, "an Artefact or the path of one")))
+    return storage.load(path(name, text(name, value, "an Artefact or the path of one")))
 
 
 def artefact_or_demo(value: object) -> "Artefact":

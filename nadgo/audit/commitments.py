@@ -8,8 +8,8 @@ from nadgo_artefacts.notebook import html_table
 from nadgo_host.audit import commitment
 from nadgo_host.audit.verify import verify
 
-from .. import checked
-from ..checked import PathLike
+from .. import keywords
+from ..keywords import PathLike
 from .keys import trusted
 
 CIRCUIT_LIMIT_BYTES = 2**28
@@ -79,7 +79,7 @@ def reveal(folder: PathLike, circuit: PathLike, *, salt: str, key: str | None = 
         >>> nadgo.audit.reveal("sealed", "examples/qaoa4.qasm", salt=sealed.salt)[-32:]
         'committed to examples/qaoa4.qasm'
     """
-    folder, content = checked.path("folder", folder), _content(circuit)
+    folder, content = keywords.path("folder", folder), _content(circuit)
     try:
         expected = commitment.commit(content, bytes.fromhex(salt))
     except (ValueError, TypeError) as error:
@@ -95,4 +95,4 @@ def reveal(folder: PathLike, circuit: PathLike, *, salt: str, key: str | None = 
 
 
 def _content(circuit: PathLike) -> bytes:
-    return read_bytes(checked.path("circuit", circuit), limit_bytes=CIRCUIT_LIMIT_BYTES)
+    return read_bytes(keywords.path("circuit", circuit), limit_bytes=CIRCUIT_LIMIT_BYTES)

@@ -1,10 +1,11 @@
 """The verifier keys that a log's signature is checked against."""
 
+from nadgo_artefacts.errors import InputError
 from nadgo_host.audit.keys import Signer, own_verifier_key
 from nadgo_host.audit.note import VerifierKey
 
-from .. import checked
-from ..checked import PathLike
+from .. import keywords
+from ..keywords import PathLike
 
 
 def key(private_key: PathLike | None = None) -> str:
@@ -24,7 +25,7 @@ def key(private_key: PathLike | None = None) -> str:
         >>> nadgo.audit.key().startswith("nadgo/")
         True
     """
-    path = checked.optional_path("private_key", private_key)
+    path = keywords.optional_path("private_key", private_key)
     return str((Signer.load(path) if path else Signer.default()).verifier_key)
 
 
@@ -33,5 +34,5 @@ def trusted(given: object) -> VerifierKey | None:
     if given is None:
         return own_verifier_key()
     if not isinstance(given, str):
-        raise checked.wrong("key", "a verifier key, as `nadgo audit key` prints it", given)
+        raise InputError(f"key must be the text that `nadgo audit key` prints, not {given!r:.80}")
     return VerifierKey.parse(given)

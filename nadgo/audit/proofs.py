@@ -7,8 +7,8 @@ from typing import Any
 from nadgo_artefacts.errors import CheckError, InputError
 from nadgo_host.audit import proofs
 
-from .. import checked
-from ..checked import PathLike
+from .. import keywords
+from ..keywords import PathLike
 from .keys import trusted
 
 
@@ -36,10 +36,10 @@ def prove(
         >>> nadgo.audit.prove("proven", entry=1)["kind"]
         'inclusion'
     """
-    folder, since = checked.path("folder", folder), checked.optional_path("since", since)
+    folder, since = keywords.path("folder", folder), keywords.optional_path("since", since)
     proof: proofs.Proof
     if entry is not None and since is None:
-        proof = proofs.prove_inclusion(folder, checked.whole("entry", entry))
+        proof = proofs.prove_inclusion(folder, keywords.whole("entry", entry))
     elif since is not None and entry is None:
         proof = proofs.prove_consistency(folder, proofs.load_checkpoint(since))
     else:
@@ -73,11 +73,11 @@ def check(
         >>> "is among the" in nadgo.audit.check(proof, key=result.verifier_key)
         True
     """
-    since = checked.optional_path("since", since)
+    since = keywords.optional_path("since", since)
     if isinstance(proof, Mapping):
         name, parsed = "proof", proofs.parse_proof(_as_text(proof), "proof")
     else:
-        path = checked.path("proof", proof)
+        path = keywords.path("proof", proof)
         name, parsed = str(path), proofs.load_proof(path)
     if (signer := trusted(key)) is None:
         raise CheckError("you have no key of your own. Give the signer's verifier key with --key.")

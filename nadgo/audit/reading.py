@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from io import BufferedIOBase, RawIOBase
 from typing import Any, TextIO
 
+from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.notebook import html_table
 from nadgo_artefacts.verdicts import Decision
 from nadgo_host.audit.entries import Entry
 from nadgo_host.audit.export import write_csv
 from nadgo_host.audit.stream import read
 
-from .. import checked
-from ..checked import PathLike
+from .. import keywords
+from ..keywords import PathLike
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,12 @@ def export(folder: PathLike, file: TextIO, *, follow: bool = False) -> None:
         True
     """
     if not hasattr(file, "write") or isinstance(file, RawIOBase | BufferedIOBase):
-        raise checked.wrong("file", 'an open text file, such as open("intervals.csv", "w")', file)
+        raise InputError(f"file must be a text file that is open for writing, not {file!r:.80}")
     write_csv(_entries(folder, follow), file)
 
 
 def _entries(folder: PathLike, follow: bool) -> Iterator[Entry]:
-    return read(checked.path("folder", folder), follow=checked.flag("follow", follow))
+    return read(keywords.path("folder", folder), follow=keywords.flag("follow", follow))
 
 
 def _describe_entry(entry: Entry) -> str:

@@ -10,8 +10,8 @@ from nadgo_host.audit.layout import TENANT_FILES
 from nadgo_host.audit.verify import Report
 from nadgo_host.audit.verify import verify as verify_folder
 
-from .. import checked
-from ..checked import PathLike
+from .. import keywords
+from ..keywords import PathLike
 from .keys import trusted
 
 
@@ -99,9 +99,9 @@ def verify(
         >>> nadgo.verify("verified", key=result.verifier_key).state
         'tampered'
     """
-    replay, complete = checked.flag("replay", replay), checked.flag("complete", complete)
+    replay, complete = keywords.flag("replay", replay), keywords.flag("complete", complete)
     report = verify_folder(
-        checked.path("folder", folder), trusted(key), replay=replay, complete=complete
+        keywords.path("folder", folder), trusted(key), replay=replay, complete=complete
     )
     bound = report.bound
     return Verification(

@@ -11,8 +11,8 @@ from nadgo_artefacts.progress import Progress, silently
 from nadgo_calibration.fit import DEFAULT_INTERVALS, require_length
 from nadgo_calibration.traces import Source
 
-from .. import checked
-from ..checked import PathLike
+from .. import keywords
+from ..keywords import PathLike
 from .classes import Sizes
 from .locking import files_for, lock, require_new
 from .method import Method
@@ -129,13 +129,16 @@ def calibrate(
         (20000, True)
     """
     sizes = Sizes.of(qubits, depth_class, depth_ceiling, rounds)
-    bench, config = checked.optional_path("bench", bench), checked.optional_path("config", config)
-    out, seed = checked.optional_path("out", out), checked.optional_whole("seed", seed)
-    characterise, progress = checked.flag("characterise", characterise), checked.progress(progress)
-    columns = checked.columns(columns, trace)
-    checked.not_together(bench=bench, trace=trace)
-    checked.not_together(align=align, qubits=sizes.stated or None)
-    if (intervals := checked.optional_whole("intervals", intervals)) is not None:
+    bench, config = keywords.optional_path("bench", bench), keywords.optional_path("config", config)
+    out, seed = keywords.optional_path("out", out), keywords.optional_whole("seed", seed)
+    characterise, progress = (
+        keywords.flag("characterise", characterise),
+        keywords.progress(progress),
+    )
+    columns = keywords.columns(columns, trace)
+    keywords.not_together(bench=bench, trace=trace)
+    keywords.not_together(align=align, qubits=sizes.stated or None)
+    if (intervals := keywords.optional_whole("intervals", intervals)) is not None:
         require_length(intervals)
     method = Method.of(thresholds, align, false_trip_days)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from nadgo_artefacts.errors import InputError
 
-from .. import checked
+from .. import keywords
 
 if TYPE_CHECKING:
     from nadgo_host.padding.public_class import PublicClass
@@ -38,7 +38,7 @@ class Sizes:
             _wholes("qubits", qubits),
             _wholes("depth_class", depth_class),
             _wholes("depth_ceiling", depth_ceiling),
-            checked.whole("rounds", rounds),
+            keywords.whole("rounds", rounds),
             listed,
         )
 
@@ -66,5 +66,5 @@ class Sizes:
 
 def _wholes(name: str, value: object) -> tuple[int, ...]:
     if isinstance(value, list | tuple | range):
-        return tuple(checked.whole(name, each) for each in value)
-    return () if value is None else (checked.whole(name, value),)
+        return tuple(keywords.whole(name, each) for each in value)
+    return () if value is None else (keywords.whole(name, value),)

@@ -1,7 +1,7 @@
 """How samples become an artefact: by a fresh fit, or by aligning an earlier artefact."""
 
 from dataclasses import dataclass
-from typing import Self, get_args
+from typing import Self, cast, get_args
 
 from nadgo_artefacts.artefact import Artefact, Workload
 from nadgo_artefacts.errors import InputError
@@ -9,7 +9,7 @@ from nadgo_calibration.capture import Recording
 from nadgo_calibration.fit import FALSE_TRIP_DAYS, Thresholds, align, fit_artefact, require_days
 from nadgo_calibration.plausibility import require_plausible
 
-from .. import checked
+from .. import keywords
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,14 @@ class Method:
     @classmethod
     def of(cls, thresholds: object, aligning: object, false_trip_days: object) -> Self:
         """The method that these arguments of `calibrate` ask for."""
-        checked.not_together(align=aligning, thresholds=thresholds)
+        keywords.not_together(align=aligning, thresholds=thresholds)
         rule: Thresholds = "rare"
         if thresholds is not None:
-            rule = checked.choice("thresholds", thresholds, get_args(Thresholds))
-        earlier = None if aligning is None else checked.artefact("align", aligning)
+            rule = cast(Thresholds, keywords.choice("thresholds", thresholds, get_args(Thresholds)))
+        earlier = None if aligning is None else keywords.artefact(aligning, "align")
         if false_trip_days is None:
             return cls(rule, earlier)
-        require_days(days := checked.number("false_trip_days", false_trip_days))
+        require_days(days := keywords.real("false_trip_days", false_trip_days))
         if rule == "paper" or (earlier and not earlier.has_sequence_test):
             raise InputError(
                 "the paper's thresholds are plain quantiles, and cannot meet --false-trip-days. "

@@ -11,9 +11,9 @@ from nadgo_calibration.capture import Recording
 from nadgo_calibration.checking import check
 from nadgo_calibration.traces import Source
 
-from .. import checked
-from ..checked import PathLike
+from .. import keywords
 from ..judging.traces import load_trace
+from ..keywords import PathLike
 
 
 @dataclass(frozen=True)
@@ -94,11 +94,11 @@ def check_artefact(
         >>> nadgo.check_artefact(artefact, trace=later + [0, 0, 0, 60]).moved
         'telemetry'
     """
-    bench, seed = checked.optional_path("bench", bench), checked.optional_whole("seed", seed)
-    intervals, progress = checked.whole("intervals", intervals), checked.progress(progress)
-    checked.not_together(bench=bench, trace=trace)
-    columns = checked.columns(columns, trace)
-    locked = checked.artefact("artefact", artefact)
+    bench, seed = keywords.optional_path("bench", bench), keywords.optional_whole("seed", seed)
+    intervals, progress = keywords.whole("intervals", intervals), keywords.progress(progress)
+    keywords.not_together(bench=bench, trace=trace)
+    columns = keywords.columns(columns, trace)
+    locked = keywords.artefact(artefact)
     if trace is not None:
         recording = Recording(load_trace(trace, locked, decimal, columns)[1])
     else:

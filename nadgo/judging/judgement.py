@@ -12,8 +12,8 @@ from nadgo_artefacts.progress import Progress, silently
 from nadgo_artefacts.verdicts import Decision
 from nadgo_calibration.traces import Source
 
-from .. import checked
-from ..checked import PathLike
+from .. import keywords
+from ..keywords import PathLike
 from .engines import ENGINES, verdicts_of
 from .traces import load_trace
 
@@ -122,7 +122,7 @@ def judge(
         >>> 500 <= judgement.abort_at < 600, judgement.decision[-1]
         (True, 'abort')
     """
-    engine, progress = checked.choice("engine", engine, ENGINES), checked.progress(progress)
+    engine, progress = keywords.choice("engine", engine, ENGINES), keywords.progress(progress)
     locked, samples = load_trace(trace, artefact, decimal, columns)
     verdicts = verdicts_of(engine, locked, samples, progress)
     labels = np.array([each.label for each in Decision], dtype=object)

@@ -8,11 +8,10 @@ from nadgo_artefacts.artefact import Artefact
 from nadgo_artefacts.notebook import html_table
 from nadgo_artefacts.progress import Progress, silently
 from nadgo_calibration.traces import Source
-from nadgo_sim.references import DEMO
 
-from .. import checked
-from ..checked import PathLike
+from .. import keywords
 from ..extras import extra
+from ..keywords import PathLike
 from .traces import load_trace
 
 
@@ -82,12 +81,12 @@ def simulate(
         True
         >>> nadgo.simulate(expect="pass")
         Traceback (most recent call last):
-        nadgo_artefacts.errors.InputError: expect must be one of admit, abort, not 'pass'
+        nadgo_artefacts.errors.InputError: expect must be 'admit' or 'abort', not 'pass'
     """
     if expect is not None:
-        expect = checked.choice("expect", expect, ("admit", "abort"))
-    out, waves = checked.path("out", out), checked.flag("waves", waves)
-    columns, progress = checked.columns(columns, trace), checked.progress(progress)
+        expect = keywords.choice("expect", expect, ("admit", "abort"))
+    out, waves = keywords.path("out", out), keywords.flag("waves", waves)
+    columns, progress = keywords.columns(columns, trace), keywords.progress(progress)
     with extra("sim"):
         from nadgo_sim.benches.case import Case
 
@@ -96,7 +95,7 @@ def simulate(
     if trace is not None:
         locked, samples = load_trace(trace, artefact, decimal, columns)
     else:
-        locked = checked.artefact("artefact", DEMO if artefact is None else artefact)
+        locked = keywords.artefact_or_demo(artefact)
         samples = default_samples(locked)
     progress(f"Simulating {len(samples):,} intervals (the first run compiles the RTL)", 0, None)
     problems = run_benches(Case(locked, samples, expect), out, waves=waves)

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 from nadgo_artefacts.artefact import Artefact, Workload
 from nadgo_artefacts.errors import InputError
@@ -16,9 +15,7 @@ from nadgo_sim.references import reference, shipped
 from nadgo_sim.tile import Tile
 
 
-def references(
-    given: Mapping[Path, Artefact], progress: Progress, *, simulated: bool
-) -> References:
+def references(given: Mapping[str, Artefact], progress: Progress, *, simulated: bool) -> References:
     """The user's artefacts if they gave any, and otherwise the simulated controller's."""
     if not given:
         return partial(reference, progress=progress) if simulated else _shipped_or_refused
@@ -28,18 +25,18 @@ def references(
             for artefact in given.values():
                 if artefact.workload == wanted:
                     return artefact
-        path, first = next(iter(given.items()))
+        name, first = next(iter(given.items()))
         other = first.workload
         differs = other if str(other) != str(workload) else "another device or other pulse lengths"
         raise InputError(
-            f"{path} was calibrated for {differs}, and this job has {workload}. "
+            f"{name} was calibrated for {differs}, and this job has {workload}. "
             f"Choose its class, or make its artefact with `{command_for(workload)}`."
         )
 
     return find
 
 
-def unjudged_references(given: Mapping[Path, Artefact], progress: Progress) -> References:
+def unjudged_references(given: Mapping[str, Artefact], progress: Progress) -> References:
     """The same for backends that run by themselves, whose artefact need only be of the job's class.
 
     No monitor sees their pulses, whose division into segments changes with each recalibration. With

@@ -94,9 +94,16 @@ def _list(name: str, value: object) -> tuple[object, ...]:
     return () if value is None else tuple(value)
 
 
-def _paths(name: str, value: object) -> tuple[Path | None, ...]:
-    several = isinstance(value, Iterable) and not isinstance(value, str | os.PathLike)
-    return tuple(_path(name, each) for each in (_list(name, value) if several else [value]) if each)
+def _artefacts(name: str, value: object) -> tuple["Artefact | Path", ...]:
+    from nadgo_artefacts.artefact import Artefact
+
+    several = isinstance(value, Iterable) and not isinstance(value, str | os.PathLike | Artefact)
+    given = []
+    for each in filter(None, _list(name, value) if several else [value]):
+        if not isinstance(each, str | os.PathLike | Artefact):
+            raise _wrong(name, "an Artefact, a path, or a list of them", each)
+        given.append(each if isinstance(each, Artefact) else Path(each))
+    return tuple(given)
 
 
 def _progress(name: str, value: object) -> object:
@@ -128,8 +135,10 @@ class Keywords(TypedDict, total=False):
     """`"rtl"` (the default) for the Verilator twin, `"model"` for its model, or a board's port."""
     records: Annotated[Records, Option("raw", _records)]
     """`"raw"` (the default) records whole samples. `"compact"` keeps the qubits busier."""
-    artefact: Annotated[PathLike | Sequence[PathLike] | None, Option(None, _paths)]
-    """The artefact's file, or one for each workload. By default a simulated one is used."""
+    artefact: Annotated[
+        "Artefact | PathLike | Sequence[Artefact | PathLike] | None", Option(None, _artefacts)
+    ]
+    """An `Artefact` or its path, or one for each workload. By default a simulated one is used."""
     config: Annotated[PathLike | None, Option(None, _path)]
     """A TOML file of backends and router settings. By default there are two simulated tiles."""
     backends: Annotated[Sequence["BackendV2"], Option((), _list)]
@@ -158,7 +167,7 @@ OPTIONS: dict[str, Option] = {
 class Options:
     """The checked value of every keyword in `Keywords`, as an attribute that cannot be changed.
 
-    Paths are `Path`s and lists are tuples. `artefact` is always a tuple of paths.
+    Paths are `Path`s and lists are tuples. `artefact` is always a tuple.
     """
 
     @classmethod
@@ -177,11 +186,16 @@ class Options:
         return copy
 
     @cached_property
-    def artefacts(self) -> dict[Path, "Artefact"]:
-        """The user's artefacts, which are read once so that the whole job sees the same ones."""
+    def artefacts(self) -> dict[str, "Artefact"]:
+        """The user's artefacts by name. Files are read once, so the whole job sees the same."""
         from nadgo_artefacts import storage
 
-        return {path: storage.load(path) for path in self.artefact}
+        return dict(
+            (str(each), storage.load(each))
+            if isinstance(each, Path)
+            else (f"artefact {each.checksum[:12]}", each)
+            for each in self.artefact
+        )
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("options cannot be changed. Make a copy with `but`.")
