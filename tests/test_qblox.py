@@ -218,7 +218,8 @@ def lab(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_job_plays_on_a_simulated_cluster_under_the_rtl(q1, lab, any_class):
+@pytest.mark.parametrize("records", ["raw", "compact"])
+def test_a_job_plays_on_a_simulated_cluster_under_the_rtl(q1, lab, any_class, records):
     """The simulator has no qubits. Each readout gives 1 on qubits 0 and 2, or only in shot 0."""
     shots, readouts = 3, 5
 
@@ -240,6 +241,7 @@ def test_a_job_plays_on_a_simulated_cluster_under_the_rtl(q1, lab, any_class):
     lab.connect = connect
     lab.cable(play)
     options = {"config": lab.config, "artefact": any_class, "require_enforcement": True}
+    options["records"] = records
     result = api.run(measured(4), monitor="board", shots=shots, seed=1, out="run", **options)
     compiled = compiling.compile(measured(4), target="qblox", seed=1, config=lab.config, out="out")
     keys = [
