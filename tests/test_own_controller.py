@@ -194,3 +194,9 @@ def test_a_lab_calibrates_its_controller_and_runs_under_that_artefact(lab):
     assert "simulated" not in storage.load(Path("a.json")).provenance.source
     result = lab.run(None, backends=[], config=lab.config, artefact="a.json", seed=2)
     assert (result.status, result.enforcement) == ("completed", "hardware")
+
+    check = "artefact", "check", "a.json", *bench, "--intervals", 1000
+    assert (ran := nadgo(*check)).code == 0, ran.stdout + ran.stderr
+    with pytest.MonkeyPatch.context() as patch:  # The trigger's cable is now 60 m longer.
+        patch.setattr(rack, "TRIGGER_LATENCY_NS", rack.TRIGGER_LATENCY_NS + 300)
+        assert nadgo(*check).code == 1

@@ -38,17 +38,17 @@ def connected(
 ) -> Iterator["Bench"]:
     """Connect to the bench that a file describes, or to the simulated one.
 
-    If `tiles` has a Qblox Cluster, it is made to play the cover of `workloads`.
+    If `tiles` has a lab's controller, it is made to play the cover of `workloads`.
     """
     with extra("bench"):
         from nadgo_calibration.bench.bench import open_bench
         from nadgo_calibration.bench.file import load_bench
 
     file = load_bench(path or SIMULATED_BENCH)
-    cluster = tiles.cluster if tiles else None
-    templates = tiles.templates(workloads) if tiles and cluster else []
+    cabled = tiles.cabled if tiles else None
+    templates = tiles.templates(workloads) if tiles and cabled else []
     with (
-        capture_monitors(file.monitor, progress, cluster, templates) as monitors,
+        capture_monitors(file.monitor, progress, cabled, templates) as monitors,
         open_bench(file, monitors) as bench,
     ):
         yield bench
@@ -111,15 +111,26 @@ def on_bench(
 
 
 def fresh_recording(
-    artefact: Artefact, path: Path | None, intervals: int, seed: int | None, progress: Progress
+    artefact: Artefact,
+    path: Path | None,
+    config: Path | None,
+    intervals: int,
+    seed: int | None,
+    progress: Progress,
 ) -> Recording:
     """Capture traffic of an artefact's class, without writing it anywhere."""
     if not artefact.workload:
         raise InputError("the artefact names no class to capture. Give a --trace.")
     if not LEAST_INTERVALS <= intervals <= MAX_ROWS:
         raise InputError(f"--intervals must be from {LEAST_INTERVALS:,} to {MAX_ROWS:,}")
-    with connected(path, progress) as bench:
-        return bench.capture(CapturePlan(artefact.workload, intervals, Streams(seed)), progress)[0]
+    tiles = None
+    if config:
+        from .tiles import Tiles
+
+        tiles = Tiles(config, characterise=False)
+    plan = CapturePlan(artefact.workload, intervals, Streams(seed), tiles.jitter if tiles else None)
+    with connected(path, progress, tiles, [artefact.workload]) as bench:
+        return bench.capture(plan, progress)[0]
 
 
 def _source(bench: "Bench", tiles: "Tiles") -> str:

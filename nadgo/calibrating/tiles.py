@@ -1,6 +1,7 @@
 """The tiles that a calibration is for."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,15 +13,16 @@ from nadgo_artefacts.tile import TileFigures
 from nadgo_host.padding.public_class import PublicClass
 from nadgo_host.padding.template import Template
 from nadgo_host.randomness import Streams
+from nadgo_host.routing.unguarded import SelfRunning
 
 from ..extras import extra
 from ..running.config import load_config
-from ..running.controllers import cluster_among
+from ..running.controllers import cabled_among
 
 if TYPE_CHECKING:
     from nadgo_calibration.bench.experiments import Experimenter
 
-_REAL = ("qpu", "qblox")
+_REAL = ("qpu", "qblox", "controller")
 
 
 class Tiles:
@@ -29,9 +31,9 @@ class Tiles:
     def __init__(self, config: Path | None, *, characterise: bool) -> None:
         backends = load_config(config).backends(noise=True, rng=np.random.default_rng(0))
         self._backends = backends if config else backends[:1]
-        self.cluster = cluster_among(self._backends)
-        """The Qblox Cluster that plays the capture, if the file lists one."""
-        self.jitter = self.cluster.jitter if self.cluster else None
+        self.cabled = cabled_among(self._backends)
+        """The lab's controller that plays the capture, if the file lists one."""
+        self.jitter = self.cabled.jitter if self.cabled else None
         self._characterise = characterise
         self._experimenters: dict[str, Experimenter] = {}
 
@@ -40,24 +42,36 @@ class Tiles:
         return ", ".join(named)[:800]
 
     def workload(self, public_class: PublicClass) -> Workload:
-        """The traffic of a class on the Cluster if there is one, or else on the first backend."""
+        """The traffic of a class on the lab's controller, or else on the first backend."""
         return self._template(public_class).workload
 
     def templates(self, workloads: Iterable[Workload]) -> list[Template]:
-        return [self._template(PublicClass.of(each)) for each in workloads]
+        """What plays each workload, retimed as in a job if the pulse lengths have drifted."""
+        return [self._template(PublicClass.of(each), [each]) for each in workloads]
 
-    def _template(self, public_class: PublicClass) -> Template:
-        return Template(public_class, (self.cluster or self._backends[0]).target)
+    def _template(self, public_class: PublicClass, calibrated: Sequence[Workload] = ()) -> Template:
+        target = (self.cabled or self._backends[0]).target
+        return Template(public_class, target, calibrated=calibrated)
 
     def measure(
         self, workload: Workload, streams: Streams, progress: Progress
     ) -> tuple[list[TileFigures], float]:
-        """Measure the backends that play `workload`. Returns their figures and worst crosstalk."""
+        """Measure the backends that a job under `workload`'s artefact could use.
+
+        Returns their figures, and the worst crosstalk of those that play `workload` itself.
+        """
         public_class = PublicClass.of(workload)
         figures, worst = [], 0.0
         for backend in self._backends:
-            template, norm = Template(public_class, backend.target), backend.crosstalk_norm
-            if template.workload != workload:
+            # As in a job, a backend that runs by itself keeps its own timing, and others adapt.
+            unjudged, norm = isinstance(backend, SelfRunning), backend.crosstalk_norm
+            calibrated = () if unjudged else (workload,)
+            template = Template(public_class, backend.target, calibrated=calibrated)
+            if not unjudged and template.workload != workload:
+                logging.getLogger(__name__).warning(
+                    "The pulse lengths of %s do not fit this artefact, so it needs one of its own.",
+                    backend.name,
+                )
                 continue
             if self._characterise and backend.device:
                 with extra("bench"):
@@ -66,5 +80,6 @@ class Tiles:
                 experimenter = self._experimenters.setdefault(backend.name, fresh)
                 figures.append(experimenter.survey(template.placements, progress))
                 norm = figures[-1].crosstalk_norm
-            worst = max(worst, *(norm(each.qubits) for each in template.placements))
+            if template.workload == workload:
+                worst = max(worst, *(norm(each.qubits) for each in template.placements))
         return figures, worst

@@ -58,6 +58,7 @@ def check_artefact(
     *,
     trace: Source | None = None,
     bench: PathLike | None = None,
+    config: PathLike | None = None,
     decimal: str | None = None,
     columns: Mapping[str, str] | None = None,
     intervals: int = 50_000,
@@ -70,6 +71,7 @@ def check_artefact(
         artefact: An artefact, or the path of one.
         trace: The capture, of 1,000 rows or more: a path, a DataFrame or an array of shape (n, 4).
         bench: The TOML file of a bench to capture on. With no `trace` either, it is simulated.
+        config: A configuration file. If it lists a controller, that plays the capture.
         decimal: The trace file's decimal mark, "." or ",", where its numbers do not settle it.
         columns: The trace's own names for its columns, as in `{"gap_us": "Period"}`.
         intervals: How many intervals to capture on a bench. A trace is used whole.
@@ -96,7 +98,9 @@ def check_artefact(
     """
     bench, seed = keywords.optional_path("bench", bench), keywords.optional_whole("seed", seed)
     intervals, progress = keywords.whole("intervals", intervals), keywords.progress(progress)
+    config = keywords.optional_path("config", config)
     keywords.not_together(bench=bench, trace=trace)
+    keywords.not_together(config=config, trace=trace)
     columns = keywords.columns(columns, trace)
     locked = keywords.artefact(artefact)
     if trace is not None:
@@ -108,7 +112,7 @@ def check_artefact(
             logging.getLogger(__name__).warning(
                 "With no --bench or --trace, the capture is the simulated bench's."
             )
-        recording = fresh_recording(locked, bench, intervals, seed, progress)
+        recording = fresh_recording(locked, bench, config, intervals, seed, progress)
     found = check(locked, recording)
     return ArtefactCheck(
         valid=not found.problem,

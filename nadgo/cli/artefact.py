@@ -8,6 +8,7 @@ from .flags import (
     PATH,
     bench_option,
     column_option,
+    config_option,
     decimal_option,
     seed_option,
     trace_option,
@@ -38,6 +39,7 @@ def show(file: Path, as_json: bool) -> None:
 @artefact.command()
 @click.argument("file", type=PATH)
 @bench_option
+@config_option
 @trace_option
 @decimal_option
 @column_option
@@ -47,6 +49,7 @@ def show(file: Path, as_json: bool) -> None:
 def check(
     file: Path,
     bench: Path | None,
+    config: Path | None,
     trace: Path | None,
     decimal: str | None,
     columns: dict[str, str],
@@ -62,6 +65,7 @@ def check(
             file,
             trace=trace,
             bench=bench,
+            config=config,
             decimal=decimal,
             columns=columns,
             intervals=intervals,

@@ -30,22 +30,22 @@ def controllers_for(backends: Sequence[Backend], rack: Rack) -> dict[str, Player
     return {backend.name: controller(backend) for backend in backends}
 
 
-def cluster_among(backends: Sequence[Backend]) -> CabledBackend | None:
+def cabled_among(backends: Sequence[Backend]) -> CabledBackend | None:
     """The lab's controller that the board is cabled to, if there is one."""
     strobed = [each for each in backends if isinstance(each, TileBackend | CabledBackend)]
-    cluster = next((each for each in strobed if isinstance(each, CabledBackend)), None)
-    if cluster and (other := next((each for each in strobed if each is not cluster), None)):
+    cabled = next((each for each in strobed if isinstance(each, CabledBackend)), None)
+    if cabled and (other := next((each for each in strobed if each is not cabled), None)):
         raise InputError(
-            f"backend {cluster.name} takes the monitor's strobe and gate lines, so {other.name} "
+            f"backend {cabled.name} takes the monitor's strobe and gate lines, so {other.name} "
             "cannot share the job. Give each a configuration file of its own."
         )
-    return cluster
+    return cabled
 
 
 def check_guards(backends: Sequence[Backend], options: Options) -> None:
     """Refuses options that count on a kill switch where a backend has none."""
-    if (cluster := cluster_among(backends)) and options.monitor in SIMULATED:
-        raise needs_a_board(cluster, options.monitor)
+    if (cabled := cabled_among(backends)) and options.monitor in SIMULATED:
+        raise needs_a_board(cabled, options.monitor)
     unguarded = [backend.name for backend in backends if isinstance(backend, SelfRunning)]
     if unguarded and options.require_enforcement:
         raise InputError(

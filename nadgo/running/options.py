@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # The command line reads the defaults here, so this module im
 
     from nadgo_artefacts.artefact import Artefact
     from nadgo_host.audit.stream import Subscriber
+    from nadgo_host.controller import Controller
 
 PathLike = str | os.PathLike[str]
 Records = Literal["raw", "compact"]
@@ -141,8 +142,8 @@ class Keywords(TypedDict, total=False):
     """An `Artefact` or its path, or one for each workload. By default a simulated one is used."""
     config: Annotated[PathLike | None, Option(None, _path)]
     """A TOML file of backends and router settings. By default there are two simulated tiles."""
-    backends: Annotated[Sequence["BackendV2"], Option((), _list)]
-    """Qiskit backends to use as QPUs."""
+    backends: Annotated[Sequence["BackendV2 | Controller"], Option((), _list)]
+    """Qiskit backends to use as QPUs, or a `Controller` that a board is cabled to."""
     out: Annotated[PathLike | None, Option(None, _path)]
     """The run's folder. By default it is a new one under `runs/`."""
     key: Annotated[PathLike | None, Option(None, _path)]

@@ -52,13 +52,13 @@ def open_monitor(
     progress: Progress,
     *,
     compact: bool = False,
-    cluster: CabledBackend | None = None,
+    cabled: CabledBackend | None = None,
 ) -> Iterator[Rig]:
-    """One of `SIMULATED` or whatever answers on the port `name`. A `cluster` needs a board."""
-    if cluster:
+    """One of `SIMULATED` or whatever answers on the port `name`. `cabled` needs a board."""
+    if cabled:
         if attack not in (None, "none"):
-            raise InputError(f"--attack acts on a simulated tile, and {cluster.name} is not one.")
-        with _board_of(cluster, name, compact=compact) as board:
+            raise InputError(f"--attack acts on a simulated tile, and {cabled.name} is not one.")
+        with _board_of(cabled, name, compact=compact) as board:
             follower = Follower(board, compact=compact)  # Nothing is mounted: it only keeps time.
             yield Rig(follower, LocalRack(follower.mount, has_rtl=False), None, follower.duty_cycle)
         return
@@ -99,23 +99,23 @@ def open_monitor(
 
 
 @contextmanager
-def _board_of(cluster: CabledBackend, name: str, *, compact: bool = False) -> Iterator[Monitor]:
+def _board_of(cabled: CabledBackend, name: str, *, compact: bool = False) -> Iterator[Monitor]:
     """The only way that a controller is connected, so that none plays under a simulated permit."""
     if name in SIMULATED:
-        raise needs_a_board(cluster, name)
+        raise needs_a_board(cabled, name)
     with rack_behind(name) as twin:
         if twin:
-            raise needs_a_board(cluster, f"the twin on {name}")
+            raise needs_a_board(cabled, f"the twin on {name}")
     with (
-        cluster.connected(),
+        cabled.connected(),
         closing(LinkMonitor(_port(name), gate_lines=True, compact=compact)) as board,
     ):
         yield board
 
 
-def needs_a_board(cluster: CabledBackend, monitor: str) -> InputError:
+def needs_a_board(cabled: CabledBackend, monitor: str) -> InputError:
     return InputError(
-        f"backend {cluster.name} is a real controller, which a simulated monitor ({monitor}) can "
+        f"backend {cabled.name} is a real controller, which a simulated monitor ({monitor}) can "
         "neither trigger nor cut off. Give a board's port as the monitor."
     )
 
@@ -124,16 +124,16 @@ def needs_a_board(cluster: CabledBackend, monitor: str) -> InputError:
 def capture_monitors(
     name: str,
     progress: Progress,
-    cluster: CabledBackend | None = None,
+    cabled: CabledBackend | None = None,
     templates: Sequence[Template] = (),
 ) -> Iterator[Monitors]:
     """A fresh simulated controller for each part of a capture, or the one port for them all.
 
-    A `cluster` plays the cover of `templates`.
+    A `cabled` controller plays the cover of `templates`.
     """
-    if cluster:
-        with _board_of(cluster, name) as board:
-            covered = CoverMonitor(board, cluster, templates)
+    if cabled:
+        with _board_of(cabled, name) as board:
+            covered = CoverMonitor(board, cabled, templates)
             yield lambda rng: covered
     elif name == "model":
         yield lambda rng: ModelMonitor(FrontEnd(rng))

@@ -21,7 +21,7 @@ from nadgo_sim.rack.rack import Loading, LocalRack, Rack
 
 from ..result import Result
 from .config import load_config
-from .controllers import cluster_among, controllers_for
+from .controllers import cabled_among, controllers_for
 from .folder import DiskError, new_folder
 from .options import Options
 from .planning import log_header, planned
@@ -52,7 +52,7 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Finished:
     streams, config = Streams(options.seed), load_config(options.config)
     plan = planned(subcircuits, options, config, streams)
     signer = Signer.load(options.key) if options.key else Signer.default()
-    folder, cluster = options.out or new_folder(), cluster_among(plan.backends)
+    folder, cabled = options.out or new_folder(), cabled_among(plan.backends)
     artefact = next(iter(next(plan.blocks()).options.values())).artefact
     # Compiling takes longer for some circuits, so it ends before there is a link to time it by.
     compiled = plan.compile(controllers_for(plan.backends, LocalRack(_uncabled, has_rtl=False)))
@@ -64,7 +64,7 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Finished:
         streams,
         options.progress,
         compact=options.records == "compact",
-        cluster=cluster,
+        cabled=cabled,
     ) as rig:
         programs = _cabled(compiled, plan.backends, rig.rack)
         allowed = allowances(plan, programs, on_rtl=rig.rack.has_rtl)
@@ -74,7 +74,7 @@ def play(subcircuits: Sequence[Brickwork], options: Options) -> Finished:
             with _guarded(rig, log):
                 witness = Witness(folder, plan.shots * len(subcircuits), options.progress)
                 log.bind("trace.csv")
-                router, jitter = Router(config.router), cluster.jitter if cluster else None
+                router, jitter = Router(config.router), cabled.jitter if cabled else None
                 outcome = Orchestrator(
                     rig.monitor, router, log, streams, witness, allowed, jitter
                 ).run(plan, programs)
