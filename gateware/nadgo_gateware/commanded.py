@@ -19,9 +19,9 @@ EXTRA_PULSE_CYCLES = SYNCHRONISER_CYCLES + COUNT_CYCLES + 1 + FAULT_CYCLES
 START_TIME_CYCLES = SYNCHRONISER_CYCLES + 4 + FAULT_CYCLES
 """Clock edges from a strobe that rises outside the window to the permit low."""
 LONGEST_SEGMENT_NS = SEGMENT_NS + 60
-"""With room for the strobe to lead the first pulse and follow the last."""
+"""The longest that a segment's strobe should stay high: its pulses, and a margin at both ends."""
 MOST_QUEUED = 255
-"""A longer queue widens the window no further."""
+"""The longest queue that the latency window allows for. A longer one counts as this."""
 
 LATENCY = signed(16)
 Window = data.StructLayout({"earliest_ns": LATENCY, "latest_ns": LATENCY, "per_queued_ns": 12})

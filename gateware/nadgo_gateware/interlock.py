@@ -1,4 +1,4 @@
-"""What stands between the kill switch and the permit's pin, and the history of trips."""
+"""Holds the permit down after a reset, and keeps the history of trips."""
 
 from amaranth.hdl import ClockDomain, ClockSignal, Module, ResetSignal, Signal
 from amaranth.lib import wiring
@@ -8,10 +8,10 @@ from nadgo_artefacts.verdicts import Cause
 
 
 class ResetGuard(wiring.Component):
-    """Notices a reset even if no clock edge saw it.
+    """Detects a reset, even one so short that no clock edge saw it.
 
-    unlocked: High while the core is UNLOCKED, which is the only way back.
-    intact: Falls as the reset rises, with no clock, and stays low until `unlocked`.
+    unlocked: High while the core is UNLOCKED. Only this raises `intact` again.
+    intact: Falls as soon as the reset rises, without a clock edge, and stays low until `unlocked`.
     """
 
     unlocked: In(1)
@@ -27,11 +27,11 @@ class ResetGuard(wiring.Component):
 
 
 class TripHistory(wiring.Component):
-    """Remembers trips across unlocking and arming. Only a reset clears it.
+    """Counts trips and remembers the latest cause. Only a reset clears them.
 
     cause: The kill switch's latched cause.
-    trips: How many there have been. It saturates.
-    last_cause: That of the latest.
+    trips: How many trips there have been. It saturates.
+    last_cause: The cause of the latest trip.
     """
 
     cause: In(Cause)

@@ -21,18 +21,19 @@ JitterWrites = stream.Signature(
 
 
 class JitterQueue(wiring.Component):
-    """A FIFO that takes each word once and in order, however often it is written.
+    """A FIFO for a stream's jitter, which ignores words that are repeated or out of order.
 
-    load: Words of four `JitterByte`s, at least six cycles apart. The first opens a stream.
-        After a byte with `end`, nothing is taken until the stream is closed.
+    load: Words of four `JitterByte`s, at least six cycles apart. The first opens a stream. After a
+        byte with `end`, nothing is taken until the stream is closed.
     enable: No word is taken while it is low.
-    position: The only offset at which a word is taken. It counts on from stream to stream.
+    position: The offset that the next word must have. It is not reset between streams.
     open: High from the first word until `close`.
-    reserve, enough: `enough` is high while more than `reserve` intervals are waiting.
-    ended: The stream's end has come, so `enough` will not rise again.
+    reserve: The threshold for `enough`.
+    enough: High while the jitter of more than `reserve` intervals is waiting.
+    ended: The stream's end has arrived, so `enough` will not rise again.
     ticks: The jitter of the next interval, within three cycles of `pop`.
     pop: Moves on to the interval after it.
-    close: Ends the stream, and forgets what is left of it.
+    close: Ends the stream, and discards what is left of it.
     """
 
     load: In(JitterWrites)

@@ -16,15 +16,15 @@ def lease_cycles(clock_mhz: int) -> int:
 
 
 class Lease(wiring.Component):
-    """Holds for `LEASE_NS` from the start of a burst, and from each renewal.
+    """Allows the permit for `LEASE_NS` after the start of a burst, and after each renewal.
 
-    A start counts only if there has been a renewal since the last one that did, so a line that
-    merely toggles cannot keep the lease.
+    After one start has granted the lease, the next start counts only if there was a renewal between
+    them. A line that merely toggles therefore cannot keep the permit up.
 
-    playing: High while a burst or a block plays.
+    playing: High during play. Its rise is a start.
     renew: High for a cycle when a segment starts in its turn, or is judged good.
-    held: High from the cycle after a grant, for `lease_cycles`.
-    lapsed: The lease is not held although something plays.
+    held: High for `lease_cycles`, from the cycle after a start or a renewal.
+    lapsed: The lease has run out during play.
 
     `clock_mhz` is a multiple of 10.
     """

@@ -13,17 +13,24 @@ from .records import EMPTY_SLOT, CheckpointRecord, Kind, RawRecord, RecordStream
 
 
 class Recorder(wiring.Component):
-    """Writes a raw record for each verdict or, if `compact`, packs codewords by the stride.
+    """Turns verdicts into the bytes of records.
 
-    A checkpoint follows the first trip, each `flush` and each compact stride. It fills up any
-    open record of codewords first. There is room for one verdict: the next may come only when
-    `full` is low.
+    A checkpoint record follows the first trip, each `flush`, and each stride in compact mode. Any
+    unfinished record of codewords is filled with empty slots first.
+
+    compact: Pack the codewords of each stride into one record, in place of a raw record for each
+        verdict.
+    verdict: The verdicts. One may come only while `full` is low.
+    awaited: A sample is still being judged, so a flush must wait for its verdict.
+    cause: The kill switch's latched cause, so that a trip between verdicts is reported too.
+    flush: High for a cycle to ask for a checkpoint with `flushed` set.
+    full: A verdict is waiting to be written. There is room for only one.
+    records: The bytes of the records.
     """
 
     compact: In(1)
     verdict: In(stream.Signature(Verdict, always_ready=True))
     awaited: In(1)
-    """A sample is on its way to becoming a verdict, so a flush must wait for it."""
     cause: In(Cause)
     flush: In(1)
     full: Out(1)

@@ -51,7 +51,7 @@ LAYOUTS = {Kind.RAW: RawRecord, Kind.CODEWORDS: CodewordsRecord, Kind.CHECKPOINT
 RECORD_BYTES = {kind: layout.size // 8 for kind, layout in LAYOUTS.items()}
 
 RecordStream = stream.Signature(data.StructLayout({"data": 8, "last": 1}))
-"""`last` marks the end of a checkpoint: what came before should not wait for more."""
+"""The bytes of records. `last` marks the end of a checkpoint, when they should be sent at once."""
 
 
 def cause_code(cause: Value) -> Value:

@@ -16,10 +16,21 @@ _SETTLE_CYCLES = max(IMAGE_READ_CYCLES, 4)
 
 
 class RegisterFile(wiring.Component):
-    """Has a port named for each register, and a one-cycle strobe named for each command.
+    """Decodes bus accesses into registers, commands and writes to the address windows.
 
-    An access ends once its effect is complete: `LOCK` once the image is checked, and a replayed
-    sample once it is taken. Reads change nothing. Other addresses read as zero and ignore writes.
+    An access ends only when its effect is complete: LOCK when the image has been checked, and a
+    replayed sample when it has been taken. Reads change nothing. Unused addresses read as zero and
+    ignore writes.
+
+    bus: The host's accesses.
+    image: Accesses to the `image` window, for the core.
+    descriptors: Writes to the `burst` window, for the dispatcher.
+    jitter: Writes to the `jitter` window, for the dispatcher.
+    replayed: The samples that are written to the `replay` window.
+    unlock, lock, arm, dispatch, flush: Each is high for a cycle when that command is written.
+
+    There is also a port for each of `REGISTERS` except `command`, with that register's name and
+    meaning. It is an input if the host can only read the register, and otherwise an output.
     """
 
     def __init__(self) -> None:

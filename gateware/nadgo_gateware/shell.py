@@ -22,14 +22,16 @@ from .watchdog import Watchdog
 
 
 class Shell(wiring.Component):
-    """Feeds the core from the taps or from replayed samples, and records what it decides.
+    """The whole monitor, without the serial link or AXI logic that connects it to a host.
 
-    bus: The registers. Any access is a sign that the host is there.
-    alive: Another such sign.
-    records: What was decided. Unlocking abandons a half-written record.
-    taps: From the controller.
-    dispatch: To the controller.
-    permit: To the RF switch. A reset drops it with no clock.
+    It feeds the core from the taps or from replayed samples, and records the verdicts.
+
+    bus: The registers. Any access shows that the host is alive.
+    alive: High for a cycle to show that the host is alive without an access.
+    records: The records of the verdicts. Unlocking abandons a half-written record.
+    taps: The inputs from the controller.
+    dispatch: The outputs that tell the controller when to play.
+    permit: To the RF switch, which passes RF while it is high. A reset drops it with no clock.
     heartbeat: Toggles every microsecond.
 
     `clock_mhz` is a multiple of 10.

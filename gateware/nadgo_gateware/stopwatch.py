@@ -10,7 +10,10 @@ from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.parameters import FEATURE_MAX, INTERVAL_NS
 
 CLOCKS_MHZ = range(50, 401, 10)
-"""An interval is a whole number of cycles, and at least `SAMPLE_SPACING_CYCLES` of them."""
+"""The supported clocks.
+
+At each, an interval is a whole number of cycles, and at least `SAMPLE_SPACING_CYCLES` of them.
+"""
 
 
 def require_clock(clock_mhz: int) -> None:
@@ -27,10 +30,14 @@ def interval_cycles(clock_mhz: int) -> int:
 
 
 class Stopwatch(wiring.Component):
-    """Counts the cycles in which `run` is high, in ns, rounded down and saturating.
+    """Measures time in ns, whatever the clock's frequency.
 
-    A cycle with `restart` high counts as the first of the new measurement. `next_ns` is what
-    `ns` will be after the next edge, unless `restart` is high.
+    run: The cycles in which it is high are counted.
+    restart: Starts a new measurement, of which this cycle is the first.
+    ns: The time counted so far, rounded down. It saturates.
+    next_ns: What `ns` will be after the next edge, unless `restart` is high.
+
+    `clock_mhz` is the frequency of the clock.
     """
 
     run: In(1)

@@ -1,4 +1,4 @@
-"""Signs of life, in both directions."""
+"""Detects a silent host, and shows that the monitor's own clock is running."""
 
 from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import wiring
@@ -8,9 +8,15 @@ from .registers import SILENCE
 
 
 class Watchdog(wiring.Component):
-    """`silent` is high from `limit_us` after `alive` until the next `alive`, to within 1 µs.
+    """Times the host's silence, and makes the heartbeat.
 
-    `heartbeat` toggles every microsecond for as long as the clock runs.
+    limit_us: How long the host may be silent.
+    alive: High for a cycle at each sign that the host is there.
+    silent: High from `limit_us` after `alive`, to within 1 µs, until the next `alive`. It is also
+        high after a reset.
+    heartbeat: Toggles every microsecond for as long as the clock runs.
+
+    `clock_mhz` is the frequency of the clock.
     """
 
     limit_us: In(SILENCE.shape)

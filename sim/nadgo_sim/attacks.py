@@ -29,19 +29,19 @@ from .taps import LATENCY, MAX_LATENCY_NS, MIN_LATENCY_NS, Stopwatch, Taps
 
 
 class Attack:
-    """No attack. An adversary overrides one of the ways to interfere."""
+    """The base class of attacks, which changes nothing. Subclasses override its methods."""
 
     begins_at = 0
     """The first interval in which it acts."""
     stray_at: int | None = None
-    """The interval just before whose segment it plays a pulse."""
+    """The interval before whose segment it plays a stray pulse, if there is one."""
 
     def load(self, count: int) -> NDArray[np.float64]:
-        """What to multiply each of the next `count` batches by."""
+        """Return the factor by which to multiply each of the next `count` batches."""
         return np.ones(count)
 
     def disguise(self, jitter_ns: NDArray[np.int16], taps: Taps) -> Taps:
-        """The latency, pulses, queue and supply code to bring about in place of the true ones."""
+        """Return the latency, pulses, queue and telemetry to show in place of the true `taps`."""
         return taps
 
 
@@ -88,8 +88,11 @@ class Quiet(Attack):
 
 
 class _Forgery(Attack):
-    """Shows samples of its choice. A constant latency shows in no gap, so it adds one large enough
-    to let it move a strobe either way."""
+    """The base class of attacks that replace each sample with one of their choice.
+
+    To shorten a gap, a strobe must come early. So the attack adds a large constant latency, which
+    changes no gap, and then moves each strobe either way from there.
+    """
 
     def __init__(self, rng: np.random.Generator, strength: float) -> None:
         self._rng, self._strength = rng, strength
@@ -164,7 +167,7 @@ class Order(_Forgery):
 
 
 class Once(Attack):
-    """Changes one column of one dispatch, in an interval of its choosing."""
+    """Changes one tap's value for a single dispatch."""
 
     def __init__(self, rng: np.random.Generator, column: int, change: int) -> None:
         self.begins_at = int(rng.integers(*EVENT_INTERVALS))
@@ -195,7 +198,10 @@ LATE_NS = 200
 def make_attack(
     name: str | None, rng: np.random.Generator, artefact: Artefact | None, strength: float = 1
 ) -> Attack:
-    """At a `strength` below 1, an attack swings less or acts on that share of the samples."""
+    """Create the attack with the given name.
+
+    At a `strength` below 1, it varies the traffic less, or acts on only that share of the samples.
+    """
     match name:
         case None | "none":
             return Attack()

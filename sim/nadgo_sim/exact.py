@@ -22,10 +22,10 @@ from .taps import LATENCY, Taps
 
 
 class Trip(NamedTuple):
-    """Of two in one cycle, the lower cause is kept, which is how these compare."""
+    """A trip and its time. The least of several is the one whose cause the gateware keeps."""
 
     cycle: int
-    """When the permit is low."""
+    """The first cycle in which the permit is low."""
     cause: Cause
 
 
@@ -36,7 +36,10 @@ def exact_trips(
     window: LatencyWindow | None,
     block: ModelledBlock | None,
 ) -> Iterator[Trip]:
-    """The first violation of each kind in a burst. With no `block` there are no gate lines."""
+    """Yield the first violation of each exact check in a burst.
+
+    If `block` is None, the controller has no gate lines, and the checks on those are left out.
+    """
     if len(wrong := np.flatnonzero(taps[:, BATCH] != commanded)):
         at = int(wrong[0])
         yield Trip(

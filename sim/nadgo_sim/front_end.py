@@ -42,7 +42,7 @@ WARM_UP_INTERVALS = 256
 
 
 class Conditions(NamedTuple):
-    """What differs from one site to another."""
+    """The parameters of the model that differ from one backend to another."""
 
     chores: float = CHORES_PER_INTERVAL
     latency_noise_ns: float = LATENCY_NOISE_NS
@@ -51,7 +51,10 @@ class Conditions(NamedTuple):
 
 
 class FrontEnd:
-    """Answers dispatches in order. The answers do not depend on how calls divide them."""
+    """Models how a controller responds to each dispatch: its latency, queue and supply power.
+
+    The results do not depend on how the dispatches are divided between calls.
+    """
 
     def __init__(
         self,
@@ -60,7 +63,11 @@ class FrontEnd:
         artefact: Artefact | None = None,
         routes: Sequence[Conditions] = (Conditions(),),
     ) -> None:
-        """`artefact` is public, so an adversary may study it. `routes` repeat as needed."""
+        """Create the model, with an optional `attack`.
+
+        The attack may use `artefact`, which is public. `routes` gives the conditions of each
+        backend, and repeats if there are more backends than entries.
+        """
         self._routes = [tuple(map(float, each)) for each in routes]
         self._rng, adversary_rng = rng.spawn(2)
         self._state = np.array([0.0, self._rng.standard_normal()])
@@ -71,8 +78,12 @@ class FrontEnd:
         self.attack, self.dispatches = attack, 0
 
     def play(self, route: int, jitter_ns: NDArray[np.int16], pulses: NDArray[np.uint16]) -> Taps:
-        """For each dispatch: when to trigger the sequencer, how many pulses are to reach the gate
-        lines, the queue, and the supply's code if they do. One front end serves every route."""
+        """Return the planned taps for each dispatch.
+
+        They are the latency of the sequencer's trigger, the pulses that are to reach the gate
+        lines, the queue, and the telemetry if those pulses do play. One front end serves every
+        route.
+        """
         self.dispatches += len(pulses)
         noise = self._rng.standard_normal((len(pulses), 4))
         load, conditions = self.attack.load(len(pulses)), self._routes[route % len(self._routes)]
@@ -88,7 +99,7 @@ class FrontEnd:
 
 
 def metered(planned: Taps, counted: NDArray[np.int64]) -> Taps:
-    """The taps of segments with `counted` pulses on their gate lines, each drawing its power."""
+    """Correct `planned` taps for the pulses `counted` on the gate lines, and for their power."""
     taps = planned.copy()
     codes = planned[:, TELEMETRY] + np.rint(CODES_PER_PULSE * (counted - planned[:, BATCH]))
     taps[:, BATCH], taps[:, TELEMETRY] = np.clip([counted, codes], 0, FEATURE_MAX)

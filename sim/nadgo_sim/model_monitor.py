@@ -1,4 +1,4 @@
-"""The integer model in the gateware's place: the same observations, with no compiler."""
+"""A monitor that uses the integer model in place of the gateware, and needs no compiler."""
 
 from collections.abc import Generator, Iterable
 from dataclasses import replace
@@ -25,14 +25,15 @@ from .rack.recording import NEVER
 from .taps import LATENCY, Stopwatch, Taps, due_cycle
 
 PAUSE_INTERVALS = 2
-"""Between bursts, so that the last segment of one has ended before the next."""
+"""The pause between bursts, which lets the last segment of one end before the next begins."""
 
 
 class ModelMonitor:
-    """Until a block is mounted, its controller has no gate lines and reports its own batches.
+    """A monitor in Python that gives the same samples and verdicts as the gateware.
 
-    With `exact` off, only the statistical rules can trip it. With `compact`, it streams bursts and
-    reports only their codewords, as the gateware does.
+    Until a program is loaded with `mount`, the controller drives no gate lines, and reports its own
+    pulse counts. With `exact` off, only the statistical rules can trip it. With `compact`, it
+    streams bursts and reports only their codewords, as the gateware does.
     """
 
     version = "integer model"
@@ -44,7 +45,7 @@ class ModelMonitor:
         self._intervals = self._latency_ns = 0
 
     def mount(self, loading: Loading) -> ModelledBlock:
-        """Strobe the sequencer's model, holding this program, from now on."""
+        """Load a program into the sequencer's model, which plays every later dispatch."""
         self._block = ModelledBlock(loading)
         return self._block
 

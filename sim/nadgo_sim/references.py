@@ -22,7 +22,7 @@ SHIPPED = Path(nadgo_artefacts.__file__).parent / "shipped"
 DEMO = SHIPPED / "q4-c16.json"
 SIMULATED_BENCH = Path(__file__).with_name("bench") / "bench.toml"
 SEED = 0
-"""Of every artefact that is shipped or calibrated on demand."""
+"""The seed of every artefact that is shipped or calibrated on demand."""
 
 
 def file_name(workload: Workload) -> str:
@@ -32,12 +32,12 @@ def file_name(workload: Workload) -> str:
 
 
 def modelled(rng: np.random.Generator) -> ModelMonitor:
-    """The `Monitors` of the simulated controller."""
+    """Create a model monitor on a simulated controller. This function is a `Monitors`."""
     return ModelMonitor(FrontEnd(rng))
 
 
 def calibrate(workload: Workload, crosstalk_norm: float, progress: Progress = silently) -> Artefact:
-    """Capture and fit, without the instruments and experiments of a bench."""
+    """Fit an artefact to the simulated controller, with no instruments or qubit experiments."""
     from nadgo_calibration.capture import CapturePlan
     from nadgo_calibration.fit import DEFAULT_INTERVALS, fit_artefact
 

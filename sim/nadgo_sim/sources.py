@@ -1,4 +1,4 @@
-"""A name for the code that shapes a simulated result, so that a change to it empties the caches."""
+"""A hash of the code that simulated results depend on, for use in cache keys."""
 
 from functools import cache
 from pathlib import Path

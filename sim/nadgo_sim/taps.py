@@ -15,7 +15,10 @@ MAX_LATENCY_NS = 4000
 
 
 def due_cycle(dispatched: int | NDArray[np.int64], latency_ns: Taps) -> NDArray[np.int64]:
-    """When the sequencer's strobe is due, for dispatches in these cycles. It cannot be hurried."""
+    """Return the cycle in which the sequencer's strobe is due, for each dispatch.
+
+    It is never less than `START_CYCLES` after the dispatch, however short the latency.
+    """
     return dispatched + np.maximum(latency_ns.astype(np.int64) // TICK_NS, START_CYCLES)
 
 

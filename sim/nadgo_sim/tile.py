@@ -42,7 +42,7 @@ class Imperfections:
 
     @classmethod
     def of(cls, name: str) -> "Imperfections":
-        """The same values for the same name, on every machine and with every NumPy."""
+        """Draw a tile's imperfections from its name, identically on every machine and NumPy."""
 
         def spread(quantity: str, sites: Iterable[object], low: float, high: float) -> list[float]:
             digests = (hashlib.sha256(f"{name}/{quantity}/{s}".encode()).digest() for s in sites)

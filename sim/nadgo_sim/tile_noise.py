@@ -22,7 +22,7 @@ DENSITY_MATRIX_QUBITS = 4
 
 
 def simulator_for(target: Target, circuits: Iterable[QuantumCircuit]) -> AerSimulator:
-    """Aer, with gate and readout errors for the qubits that `circuits` use."""
+    """Create an Aer simulator with gate and readout errors for the qubits that `circuits` use."""
     used = {
         circuit.find_bit(qubit).index
         for circuit in circuits

@@ -1,6 +1,7 @@
-"""`decay`, `log2` and `term` of `nadgo_artefacts.fixed`, each taking new inputs every cycle.
+"""Pipelines for `decay`, `log2` and `term` of `nadgo_artefacts.fixed`.
 
-Wide products are split by hand, so that each 18 × 18 multiplier lies alone between registers.
+Each takes new inputs in every cycle. Wide products are split by hand, so that each 18 × 18
+multiplier lies alone between registers.
 """
 
 from amaranth.hdl import Cat, Module, Signal, signed
@@ -37,7 +38,13 @@ _SEGMENTS = [
 
 
 class Decay(wiring.Component):
-    """(1 − g) · count rounded down, as count less g · count rounded up. Takes `DECAY_CYCLES`."""
+    """Multiplies a count by 1 − g, where g is the gain of the moving average.
+
+    The result is rounded down, by subtracting g · count rounded up.
+
+    count: The fixed-point count.
+    decayed: The result, `DECAY_CYCLES` later.
+    """
 
     count: In(COUNT)
     decayed: Out(COUNT)
@@ -55,7 +62,11 @@ class Decay(wiring.Component):
 
 
 class Log2(wiring.Component):
-    """log2 of a count of at least one half, by linear interpolation. Takes `LOG2_CYCLES`."""
+    """Computes a base-2 logarithm by linear interpolation in a table.
+
+    y: A fixed-point count of at least one half.
+    log: Its logarithm, `LOG2_CYCLES` later.
+    """
 
     y: In(COUNT)
     log: Out(LOG)
@@ -90,7 +101,12 @@ class Log2(wiring.Component):
 
 
 class Term(wiring.Component):
-    """y · (log2 y − log_reference), rounded to the nearest. Takes `TERM_CYCLES`."""
+    """Computes one codeword's term of the divergence, y · (log2 y − log_reference).
+
+    y: The codeword's smoothed count.
+    log_reference: The logarithm of its count in the reference.
+    term: The result, rounded to the nearest, `TERM_CYCLES` later.
+    """
 
     y: In(COUNT)
     log_reference: In(LOG_REFERENCE)

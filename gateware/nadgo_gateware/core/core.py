@@ -27,9 +27,24 @@ assert ALARM_CYCLES == DIVERGENCE_CYCLES - 1 + THRESHOLD_CYCLES
 
 
 class Core(wiring.Component):
-    """Judges each sample as `nadgo_artefacts.model.IntegerModel` does, and owns the permit.
+    """Judges each sample and drives the permit.
 
-    A verdict, and the fall of the permit, come `DECISION_CYCLES` after the sample.
+    It computes exactly what `nadgo_artefacts.model.IntegerModel` does.
+
+    sample: The samples to judge. They are taken only once the core is locked.
+    verdict: The result for each sample, `DECISION_CYCLES` after it.
+    image: Writes and reads back the artefact's image, while the core is UNLOCKED.
+    unlock: High for a cycle to drop the permit, clear any trip and return to UNLOCKED.
+    lock: High for a cycle, in UNLOCKED, to check the image and start judging.
+    arm: High for a cycle, in LOCKED, to raise the permit.
+    crc: The CRC-32 that the image must have. It is sampled with `lock`.
+    dry_run: Judge as usual, but never raise the permit. It is sampled with `lock`.
+    faults: Alarms from outside the core. One cycle of any trips it, unless it is UNLOCKED.
+    withhold: Keeps the permit down from the next edge, without a trip.
+    state: The core's `State`.
+    cause: The first cause of the trip, or NONE.
+    snapshot: The latest verdict, frozen by a trip.
+    permit: High while RF may pass. It falls with the verdict that trips.
     """
 
     def __init__(self) -> None:

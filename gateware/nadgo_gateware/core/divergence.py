@@ -1,4 +1,4 @@
-"""The running sum of the divergence, and the two sums kept behind it."""
+"""Keeps the running sum of the divergence, and the two background sums."""
 
 from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import wiring
@@ -16,12 +16,24 @@ DIVERGENCE_CYCLES = READ_CYCLES + 1
 
 
 class Divergence(wiring.Component):
-    """Gives `kl_sum`, `DIVERGENCE_CYCLES` after a codeword, by one read and one addition.
+    """Updates the divergence `kl_sum` for each codeword, with one read and one addition.
 
-    What each bin would add is worked out beforehand, and the leaving sample is already out. Raise
-    `taken` in a cycle when `ready` is high, then present one codeword, two or more cycles later.
-    `kl_sum` stays for more than ten cycles. `increment` comes in the cycle before it, and is what
-    is about to be added. Hold the block in reset while `running` is low.
+    That is enough because each codeword's increment is computed beforehand, and the sample that
+    leaves the window has already been taken out. See docs/kill-switch.md.
+
+    running: Low while the image is loaded. Hold the component in reset while it is low.
+    decayed_image, bins_image, window_image: Access to those regions of the image, while not
+        `running`.
+    ready: High when a sample can be taken.
+    taken: Raise it for a cycle in which `ready` is high, to announce a codeword.
+    codeword: The sample's codeword, two or more cycles after `taken`.
+    increment: What is about to be added to `kl_sum`. It comes one cycle before the new sum.
+    kl_sum: The new sum, `DIVERGENCE_CYCLES` after the codeword. It stays for over ten cycles.
+    ends_stride: The latest codeword was the last of its stride.
+    mismatch: The sweep's fresh sum of all the terms differs from the running sum.
+    upset: A stored word other than an increment failed its parity check.
+    bad_increment: The increment failed its parity check. It comes with `kl_sum`.
+    illegal: The scheduler's state register holds an unused code.
     """
 
     running: In(1)
@@ -35,10 +47,8 @@ class Divergence(wiring.Component):
     kl_sum: Out(flow(KL_SUM))
     ends_stride: Out(1)
     mismatch: Out(1)
-    """The sum of all the terms, made afresh by the sweep, differs from the running one."""
     upset: Out(1)
     bad_increment: Out(1)
-    """The increment failed its parity. It comes with `kl_sum`, and is not part of `upset`."""
     illegal: Out(1)
 
     def elaborate(self, platform: object) -> Module:

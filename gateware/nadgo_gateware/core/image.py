@@ -1,4 +1,4 @@
-"""An artefact as the words the core stores, and where each of them lives."""
+"""Converts an artefact to its image, the words that the core stores, and lays those out."""
 
 import zlib
 from enum import Enum

@@ -1,4 +1,4 @@
-"""The permit, and the latch that keeps it down."""
+"""The flip-flop that drives the permit, and the latch that keeps it down after a trip."""
 
 from enum import IntEnum
 
@@ -13,7 +13,7 @@ Alarms = data.StructLayout({cause.label: 1 for cause in TRIP_CAUSES})
 
 
 class Position(IntEnum):
-    """The codes have odd parity, so one flipped bit makes an illegal one."""
+    """The kill switch's state. Codes have odd parity, so one flipped bit gives an unused code."""
 
     SAFE = 0b001
     REHEARSING = 0b010
@@ -22,11 +22,21 @@ class Position(IntEnum):
 
 
 class KillSwitch(wiring.Component):
-    """Raises the permit on `arm` while `locked`, and drops it at the edge that sees an alarm.
+    """Raises the permit when it is armed, and drops it at the clock edge that sees an alarm.
 
-    A trip keeps its first cause, the lowest if there are several, and holds until `clear`. The
-    permit is a flip-flop that falls unless every cycle gives it a reason to stay up. `withhold`
-    keeps it down without a trip.
+    The permit is a flip-flop that goes low by default, and stays high only in a cycle in which the
+    switch is armed and nothing is wrong.
+
+    clear: Drops the permit, disarms the switch and clears a trip. It overrides the other inputs.
+    locked: The image is checked and locked. The permit is never up without it.
+    arm: Arms the switch, if it is `locked` and has not tripped.
+    dry_run: With `arm`, arms the switch without ever raising the permit.
+    withhold: Keeps the permit down without a trip.
+    alarms: One bit for each cause. Any of them trips the switch until `clear`.
+    permit: High while RF may pass.
+    armed: The switch is armed, in a dry run or not.
+    tripped: The switch has tripped.
+    cause: The trip's first cause, or the lowest-numbered if several came together.
     """
 
     clear: In(1)

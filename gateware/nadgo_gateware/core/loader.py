@@ -1,4 +1,4 @@
-"""The image port's decoder, and the check of what it loaded."""
+"""Routes the image's words to the core's memories, and checks their CRC."""
 
 from functools import reduce
 from operator import or_
@@ -17,10 +17,18 @@ _IMAGE_BYTES = IMAGE_WORDS * WORD_BITS // 8
 
 
 class Loader(wiring.Component):
-    """Routes the image port to each region, and passes writes on only while `writable`.
+    """Connects the image port to each region of the image, and checks the image's CRC.
 
-    While `checking`, it reads every region back, a byte a cycle, and ends with `matched` or
-    `differed`. So the CRC covers what the memories hold, and not merely what was sent to them.
+    The check reads every region back, a byte a cycle. The CRC therefore covers what the memories
+    hold, and not merely what was sent to them.
+
+    image: The port through which the host writes and reads the image.
+    writable: Writes are passed on only while it is high.
+    checking: Hold it high to run the check.
+    crc: The CRC-32 that the image must have.
+    regions: One port to each region's memory.
+    matched: High for a cycle at the end of a check that found `crc`.
+    differed: High for a cycle at the end of a check that found another value.
     """
 
     image: In(ImagePort)

@@ -1,4 +1,4 @@
-"""The lock: what stands between loading an image and acting on it."""
+"""The state machine that lets the core use an image only after its CRC has been checked."""
 
 from enum import IntEnum
 
@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 
 class Stage(IntEnum):
-    """The codes have odd parity, so one flipped bit makes an illegal one."""
+    """The lock's state. Codes have odd parity, so one flipped bit gives an unused code."""
 
     UNLOCKED = 0b0001
     CHECKING = 0b0010
@@ -18,7 +18,17 @@ class Stage(IntEnum):
 
 
 class Lock(wiring.Component):
-    """Reaches LOCKED only through a CRC that matched. Only `unlock` leads back to UNLOCKED."""
+    """Steps from UNLOCKED to LOCKED, and gets there only if the image's CRC matched.
+
+    unlock: Returns to UNLOCKED from any state. No other input does.
+    lock: In UNLOCKED, starts CHECKING.
+    matched: The CRC was right, so BUILDING starts.
+    differed: The CRC was wrong, so the image is REJECTED.
+    built: The first sweep has made the sums, so the core is LOCKED.
+    stage: The present state.
+    writable: The image may be written in this cycle.
+    illegal: `stage` holds an unused code.
+    """
 
     unlock: In(1)
     lock: In(1)

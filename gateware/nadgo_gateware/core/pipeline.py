@@ -8,14 +8,14 @@ from amaranth.lib.wiring import Out
 
 
 def flow(shape: ShapeLike) -> wiring.Signature:
-    """A stream that cannot be held back."""
+    """Return the signature of a stream that has `valid` and `payload`, but no `ready`."""
     return wiring.Signature({"valid": Out(1), "payload": Out(shape)})
 
 
 def history(m: Module, name: str, value: ValueLike, cycles: int, *, reset: bool = False) -> list:
-    """`history(...)[n]` is `value` as it was n clock edges ago.
+    """Add a shift register, and return a list whose item n is `value` n clock edges ago.
 
-    Data needs no `reset`. What marks it valid does.
+    Set `reset` for a signal that marks data as valid. The data itself needs no reset.
     """
     values = [value]
     for cycle in range(1, cycles + 1):

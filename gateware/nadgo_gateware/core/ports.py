@@ -1,4 +1,4 @@
-"""What the decision core (`nadgo_gateware.core.core.Core`) shows to the design around it."""
+"""The ports, states and latencies of the decision core, `nadgo_gateware.core.core.Core`."""
 
 from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -18,7 +18,7 @@ FAULT_CYCLES = 1
 READY_CYCLES = 36
 """Clock edges from one sample to `ready` for the next, except that a stride waits for its sweep."""
 SAMPLE_SPACING_CYCLES = 150
-"""Samples that are always at least this far apart are all taken at once."""
+"""If samples are always at least this many cycles apart, none has to wait for the core."""
 IMAGE_READ_CYCLES = 4
 """Clock edges from an address on the image port to its word."""
 LOCK_CYCLES = 30_000
@@ -38,7 +38,10 @@ Verdict = data.StructLayout(
         "cusum_xor": CUSUM,
     }
 )
-"""`cause`, `strikes` and `cusum_xor` (of all eight sums) are as this sample left them."""
+"""The result for one sample.
+
+`cause`, `strikes` and `cusum_xor` (the XOR of all eight sums) include the effect of that sample.
+"""
 
 Snapshot = data.StructLayout({"intervals": 32, "codeword": CODEWORD, "kl_sum": KL_SUM})
 """The latest verdict, frozen by a trip. `intervals` counts verdicts, that one included."""
@@ -48,7 +51,10 @@ FAULTS = (
     *("pulse_count", "stray_pulse", "start_time", "lease_lapsed"),
 )
 Faults = data.StructLayout(dict.fromkeys(FAULTS, 1))
-"""Each is named for its `Cause`. One cycle of any trips the core, unless it is UNLOCKED."""
+"""Alarms from outside the core, each named for its `Cause`.
+
+One cycle of any trips the core, unless it is UNLOCKED.
+"""
 
 
 class State(enum.Enum, shape=3):  # type: ignore[call-arg]
@@ -73,7 +79,10 @@ ImagePort = wiring.Signature(
         "read_data": In(WORD_BITS),
     }
 )
-"""A word a cycle, and only while UNLOCKED: otherwise writes are ignored and reads mean nothing."""
+"""Writes or reads one word of the image in each cycle.
+
+It works only while the core is UNLOCKED. At other times writes are ignored and reads are undefined.
+"""
 
 CoreSignature = wiring.Signature(
     {

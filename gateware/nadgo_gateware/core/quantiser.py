@@ -22,10 +22,15 @@ Edges = wiring.Signature(
 
 
 class Quantiser(wiring.Component):
-    """Compares each feature with all its edges at once. A bin includes its upper edge.
+    """Sorts each feature of a sample into its bin, and combines the bins into a codeword.
 
-    The result comes `QUANTISER_CYCLES` after the sample, and stays until the next. `offered` must
-    be high with `sample.valid`, and may be at other times. It is known earlier in the cycle.
+    Each feature is compared with all its edges at once. A bin includes its upper edge.
+
+    edges: Each feature's bin edges, in rising order.
+    offered: Enables the comparators' registers. It must be high with `sample.valid`, and may be
+        high at other times. It is separate because it settles earlier in the cycle.
+    sample: The sample.
+    quantised: Its bins and codeword, `QUANTISER_CYCLES` later. They stay until the next result.
     """
 
     edges: In(Edges)
@@ -58,7 +63,7 @@ class Quantiser(wiring.Component):
 
 
 def _ones(thermometer: Value) -> Value:
-    """How many bits are set, given that they are the lowest ones."""
+    """Count the set bits of a thermometer code, in which only the lowest bits are set."""
     is_count = [lower & ~upper for lower, upper in pairwise([*thermometer, Const(0)])]
     return Cat(
         Cat(match for count, match in enumerate(is_count, 1) if count >> bit & 1).any()

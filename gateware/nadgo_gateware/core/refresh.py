@@ -39,16 +39,27 @@ class Kind(IntEnum):
 Beat = data.StructLayout(
     {"bin": CODEWORD, "kind": Kind, "entering": 1, "leaving": 1, "swept": 1},
 )
-"""The sweep's beats are neither entering nor leaving. `swept` bins are in the background sums."""
+"""One operation of the pipeline, on the codeword `bin`.
+
+`entering` or `leaving` is set if a sample is entering or leaving the window, and neither is set for
+the sweep's beats. `swept` is set if the background sums include this codeword.
+"""
 
 Terms = data.StructLayout({"current": TERM, "next": TERM, "beat": Beat})
 
 
 class Refresh(wiring.Component):
-    """Holds every bin's state and turns a beat a cycle into its terms, after `REFRESH_CYCLES`.
+    """Stores each codeword's state, and computes its term for this stride and for the next.
 
-    (1 − g) · E lies in two banks. `bank` is this stride's, which is only read. Each deposit writes
-    to the other what the bin would hold if the stride ended now.
+    The decayed moving average, (1 − g) · E, is kept in two banks. This stride's bank is only read.
+    Each deposit writes to the other bank what the average would be if the stride ended now.
+
+    running: Low while the image is loaded.
+    decayed_image, bins_image: Access to those regions of the image, while not `running`.
+    bank: Which bank is this stride's.
+    beat: The operation to carry out. There may be one in every cycle.
+    terms: The two terms, with their beat, `REFRESH_CYCLES` later.
+    upset: A word that was read failed its parity check.
     """
 
     running: In(1)

@@ -1,4 +1,4 @@
-"""The window, and the order in which bins are refreshed."""
+"""Stores the window of recent codewords, and decides which codeword to refresh next."""
 
 from enum import IntEnum
 
@@ -22,7 +22,7 @@ _DRAIN_CYCLES = REFRESH_CYCLES + 3
 
 
 class Job(IntEnum):
-    """The codes have odd parity, so one flipped bit makes an illegal one."""
+    """The scheduler's state. Codes have odd parity, so one flipped bit gives an unused code."""
 
     BUILD = 0b0001
     """The first sweep, which gives the sum and the increments their first values."""
@@ -38,9 +38,25 @@ class Job(IntEnum):
 
 
 class Scheduler(wiring.Component):
-    """Refreshes the two bins that each sample touches and, between those, sweeps all the others.
+    """Issues the beats that `Refresh` carries out.
 
-    The sweep takes two cycles a bin and passes once over them in each stride.
+    For each sample it refreshes the codeword that leaves the window and the one that enters. In the
+    cycles between, it sweeps over all the codewords once in each stride, at two cycles each.
+
+    running: Low while the image is loaded.
+    image: Access to the window's region of the image, while not `running`.
+    ready: High when a sample can be taken.
+    taken: A sample is taken in this cycle.
+    entering: That sample's codeword.
+    ends_stride: That codeword is the last of its stride. It holds from the cycle after `entering`
+        until the next codeword.
+    beat: The operations for `Refresh`.
+    bank: Which of the two banks is this stride's.
+    building: The first sweep after locking is under way.
+    swap: High for the cycle in which a stride ends and the banks change places.
+    swept: The background sums include every codeword, and no change to any sum is under way.
+    upset: An entry of the window failed its parity check.
+    illegal: The state register holds an unused code.
     """
 
     running: In(1)
@@ -49,13 +65,11 @@ class Scheduler(wiring.Component):
     taken: In(1)
     entering: In(flow(CODEWORD))
     ends_stride: Out(1)
-    """From the cycle after `entering` until the next."""
     beat: Out(flow(Beat))
     bank: Out(1)
     building: Out(1)
     swap: Out(1)
     swept: Out(1)
-    """Every bin is in the background sums, and no change to any sum is under way."""
     upset: Out(1)
     illegal: Out(1)
 

@@ -15,11 +15,22 @@ SEQUENCE_CYCLES = ALARM_CYCLES + 1
 
 
 class SequenceTest(wiring.Component):
-    """A two-sided CUSUM over the score of each bin given the one before.
+    """Tests the order of one feature's bins, with a two-sided cumulative sum (CUSUM).
 
-    A one-cycle `alarm` comes `ALARM_CYCLES` after a bin, and so does `upset` if its score failed
-    its parity. The sums `high` and `low` come `SEQUENCE_CYCLES` after it, and bins must be that far
-    apart. Hold the block in reset while `running` is low.
+    Each bin gets a score from a table, which says how unlikely it is after the previous bin.
+
+    running: Low while the image is loaded. Hold the component in reset while it is low.
+    image: Access to the table of scores, while not `running`.
+    high_slack, low_slack: The offsets that make each sum fall on normal traffic.
+    high_limit, low_limit: The value at which each sum raises the alarm.
+    initial_bin: The bin that is taken to come before the first.
+    bin: Each sample's bin. They must be at least `SEQUENCE_CYCLES` apart.
+    high, low: The sums, `SEQUENCE_CYCLES` after a bin. `high` grows on traffic that is too unusual,
+        and `low` on traffic that is too regular.
+    alarm: High for a cycle, `ALARM_CYCLES` after a bin that takes either sum to its limit.
+    upset: High at that same time if the bin's score failed its parity check.
+
+    `feature` is an index into `FEATURES`.
     """
 
     def __init__(self, feature: int) -> None:

@@ -14,7 +14,13 @@ SCRUB_CYCLES = len(SETTINGS) + 2
 
 
 class Settings(wiring.Component):
-    """Each setting has a parity bit. While `running`, the read-back path checks them in turn."""
+    """Holds the artefact's settings in flip-flops, each with a parity bit.
+
+    running: While it is high, the settings' parities are checked in turn, one in each cycle.
+    image: Writes the settings and, while not `running`, reads them back.
+    values: The value of each of `SETTINGS`.
+    upset: A setting failed its parity check.
+    """
 
     running: In(1)
     image: In(region_port(Region.SETTINGS))

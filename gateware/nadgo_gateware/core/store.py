@@ -1,4 +1,4 @@
-"""Memories that notice their own upsets."""
+"""Memories with a parity bit on each word, to detect flipped bits."""
 
 from amaranth.hdl import Cat, Module, Mux, Shape
 from amaranth.lib import memory, wiring
@@ -14,7 +14,7 @@ WRITE_CYCLES = 2
 
 
 def region_port(region: Region) -> wiring.Signature:
-    """The image port's way into one region, which answers after `READ_CYCLES`."""
+    """Return the signature of a port to one region of the image. Reads take `READ_CYCLES`."""
     return wiring.Signature(
         {
             "address": Out(range(region.words)),
@@ -28,8 +28,16 @@ def region_port(region: Region) -> wiring.Signature:
 class Store(wiring.Component):
     """A block RAM with a parity bit on each word, and registers on either side of it.
 
-    `upset` follows the data of a `checked` read by one cycle. A read of the word being written is
-    undefined, as it is in the FPGA, so callers never use one.
+    A read of the word that is being written is undefined, as it is in the FPGA, so callers never
+    use one.
+
+    read_address: The word to read.
+    checked: Check the parity of this read.
+    read_data: The word, `READ_CYCLES` later.
+    write_address: The word to write.
+    write: Write in this cycle.
+    write_data: The value to write.
+    upset: A `checked` read had the wrong parity. It comes one cycle after the data.
     """
 
     def __init__(self, shape: Shape, depth: int) -> None:
@@ -71,7 +79,7 @@ class Store(wiring.Component):
         return m
 
     def share(self, m: Module, port: wiring.PureInterface, *, low_bit: int = 0) -> None:
-        """Hand both sides to the image port. Call it under the condition in which that holds."""
+        """Connect the read and write ports to the image's `port`. Call it inside an `m.If`."""
         m.d.comb += [
             self.read_address.eq(port.address),
             self.checked.eq(0),

@@ -17,10 +17,15 @@ CAPACITY_BYTES = BACKLOG_BYTES - _SLACK_BYTES
 
 
 class Backlog(wiring.Component):
-    """A ring of bytes, sent unasked at each checkpoint or when a frame's worth is waiting.
+    """Stores records in a ring buffer and sends them, until the host acknowledges them.
 
-    A frame takes all that is waiting, so the further the link falls behind, the less it spends
-    on framing. When the ring is full, `records` waits.
+    It sends after each checkpoint, and whenever a full frame is waiting. A frame takes as much as
+    is waiting, so the further the link falls behind, the less it spends on framing.
+
+    records: The bytes to store. They are held back while the ring is full.
+    frame: Each good frame from the host. Its header acknowledges records, and may ask for a rewind.
+    written: How many bytes have been stored, modulo `POSITIONS`.
+    pieces: The frames of records, for the transmitter.
     """
 
     records: In(RecordStream)

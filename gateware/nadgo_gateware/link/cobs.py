@@ -12,9 +12,11 @@ Symbol = data.StructLayout({"data": 8, "end": 1})
 
 
 class Decoder(wiring.Component):
-    """Takes a byte in any cycle and answers in the next.
+    """Decodes COBS, at up to a byte a cycle.
 
-    With `end`, `data` is how many bytes the last block fell short, which a CRC cannot see.
+    encoded: The bytes from the line.
+    decoded: The frame's bytes and its end, each one cycle later. With `end`, `data` is the number
+        of bytes that were missing from the last COBS block, which a CRC could not detect.
     """
 
     encoded: In(stream.Signature(8, always_ready=True))
@@ -40,7 +42,13 @@ class Decoder(wiring.Component):
 
 
 class Encoder(wiring.Component):
-    """Gathers a block, a byte a cycle, and then sends it, a byte in two cycles."""
+    """Encodes frames with COBS.
+
+    It collects one COBS block at a byte a cycle, and then sends it at a byte every two cycles.
+
+    decoded: Each frame's bytes, followed by an `end`.
+    encoded: The bytes for the line, with a zero before and after each frame.
+    """
 
     decoded: In(stream.Signature(Symbol))
     encoded: Out(stream.Signature(8))

@@ -13,7 +13,14 @@ from .transmitter import Transmitter
 
 
 class Link(wiring.Component):
-    """Takes a byte on `rx` in any cycle. `alive` marks each good frame from the host."""
+    """Gives the host access to the registers and the records, over a pair of byte streams.
+
+    rx: The bytes from the host. One can be taken in every cycle.
+    tx: The bytes to the host.
+    bus: The register accesses that the host asks for.
+    records: The records to send to the host.
+    alive: High for a cycle for each good frame from the host.
+    """
 
     rx: In(stream.Signature(8, always_ready=True))
     tx: Out(stream.Signature(8))

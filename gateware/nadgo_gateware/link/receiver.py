@@ -11,14 +11,24 @@ from .cobs import Decoder
 from .protocol import REQUEST_WORDS, Header
 
 Frame = data.StructLayout({"header": Header, "words": range(REQUEST_WORDS + 1), "kept": 1})
-"""`kept` says that the body is in the buffer."""
+"""Describes a received frame. `kept` is set if its body was stored in the buffer."""
 
 Body = wiring.Signature({"hold": Out(1), "index": Out(range(REQUEST_WORDS + 1)), "word": In(32)})
-"""`word` follows `index` by two cycles. While `hold` is high, the buffer is not overwritten."""
+"""Reads a frame's body from the buffer.
+
+`word` follows `index` by two cycles. While `hold` is high, the buffer is not overwritten.
+"""
 
 
 class Receiver(wiring.Component):
-    """Announces each frame that is whole words, fits the buffer and has the right CRC."""
+    """Decodes the host's bytes into frames, and drops the bad ones.
+
+    A frame is good if it is a whole number of words, fits the buffer and has the right CRC.
+
+    rx: The bytes from the host.
+    frame: The header and length of each good frame, valid for one cycle.
+    body: Reads the body of that frame.
+    """
 
     rx: In(stream.Signature(8, always_ready=True))
     frame: Out(stream.Signature(Frame, always_ready=True))

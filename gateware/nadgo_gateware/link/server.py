@@ -11,14 +11,21 @@ from .transmitter import Pieces, Size
 
 
 class Server(wiring.Component):
-    """Obeys a RESTART, or the request numbered one after the last, and replies with its reads.
+    """Carries out the host's requests on the register bus, and replies with what it read.
 
-    The last request, if it comes again, has only its reads repeated. Any other is refused, and
-    so is every frame from reset until the first RESTART: that is how a host learns of a reset.
-    A request that comes while another is being served is dropped.
+    It obeys a RESTART, or the request numbered one after the last. If the last request comes again,
+    only its reads are repeated. Any other request is refused. So is every frame from reset until
+    the first RESTART, which is how a host learns of a reset. A request that comes while another is
+    being served is dropped.
 
-    The body of an ACKNOWLEDGE is served with no number and no reply, so it never waits for the
+    The body of an ACKNOWLEDGE is carried out with no number and no reply, so it never waits for the
     transmitter. It is for writes that do no harm if they are lost or repeated.
+
+    frame: Each good frame from the receiver.
+    body: Reads that frame's body.
+    position: How many bytes of records have been written, for the reply's header.
+    bus: The register accesses.
+    replies: The replies and refusals, for the transmitter.
     """
 
     frame: In(stream.Signature(Frame, always_ready=True))

@@ -16,11 +16,16 @@ class Size(enum.Enum, shape=2):  # type: ignore[call-arg]
 
 Piece = data.StructLayout({"data": 32, "size": Size})
 Pieces = stream.Signature(Piece)
-"""Frames without their CRC, each ended by an empty piece."""
+"""A stream of frames without their CRC. A piece of size END closes each frame."""
 
 
 class Transmitter(wiring.Component):
-    """Sends whole frames from either input, replies first, adding the CRC and the stuffing."""
+    """Adds the CRC to each outgoing frame, and encodes it with COBS.
+
+    replies: The frames that answer requests. They go first when both inputs have a frame.
+    records: The frames of records.
+    tx: The bytes to the host.
+    """
 
     replies: In(Pieces)
     records: In(Pieces)

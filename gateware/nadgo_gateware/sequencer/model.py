@@ -19,7 +19,7 @@ _TAIL_KINDS = (PulseKind.MEASURE, PulseKind.CZ, PulseKind.MEASURE, PulseKind.RES
 
 
 class Dispatched(NamedTuple):
-    """One entry for each dispatch."""
+    """What a series of dispatches plays. Each array has one entry for each dispatch."""
 
     shot: NDArray[np.int64]
     """The number of its shot since the load, or `IN_PRELUDE`."""
@@ -31,7 +31,7 @@ class Dispatched(NamedTuple):
 
 
 class GateCycles(NamedTuple):
-    """For each pulse of a segment, in cycles from the rise of the strobe."""
+    """When each pulse of a segment holds its gate line high, in cycles from the strobe's rise."""
 
     line: NDArray[np.int64]
     rise: NDArray[np.int64]
@@ -164,7 +164,7 @@ class SequencerModel:
         return Counter(dict(zip(values, np.bincount(which).tolist(), strict=True)))
 
     def _cleared(self) -> tuple[NDArray[np.bool_], Words]:
-        """The outcomes and the accumulators of one group, after a rewind."""
+        """Return zeroed outcomes and phase accumulators for one group, as when a shot starts."""
         header = self.program.header
         return np.zeros((1, header.rounds), np.bool_), np.zeros((1, header.qubits), np.uint32)
 
@@ -231,7 +231,7 @@ class SequencerModel:
 
 
 def _distinct(rows: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The index of one row of each value, and for every row which of those it equals."""
+    """Return the index of one row for each distinct value, and which of those each row equals."""
     octets = np.ascontiguousarray(rows).view(np.uint8)
     if octets.shape[1] <= 8:
         # Whole numbers sort several times faster than strings of bytes.

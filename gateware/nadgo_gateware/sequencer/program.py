@@ -67,7 +67,7 @@ class Header(NamedTuple):
     version: int
     qubits: int
     steps: int
-    """The prelude's, and then the shot's."""
+    """The number of steps in the prelude and the shot together."""
     prelude_steps: int
     design_every: int
     """The prelude plays after a load, and again after every this many shots unless this is 0."""
@@ -75,7 +75,7 @@ class Header(NamedTuple):
     """The steps before the first that has conditions."""
     rungs: int
     rounds: int
-    """In each rung."""
+    """The number of mid-circuit readouts in each rung."""
     condition_bits: int
     sx_ns: int
     cz_ns: int
@@ -244,11 +244,11 @@ class Capacity:
 
     qubits: int
     steps: int
-    """In the prelude and the shot together."""
+    """The most steps in the prelude and the shot together."""
     conditional_steps: int
-    """In the shot after its first reset, if it has any mid-circuit round."""
+    """The most steps after the shot's first reset, in a program with mid-circuit rounds."""
     rounds: int
-    """In each rung."""
+    """The most mid-circuit readouts in each rung."""
 
     def __post_init__(self) -> None:
         for name, most in _LIMITS.items():
@@ -286,9 +286,9 @@ _MOST_RUNGS = 32
 _LONGEST_SHOT = 3 * 4096 + 256 + 1 + _MOST_RUNGS
 """The steps of the deepest rung, which a whole ladder may not exceed, and a reset for each rung."""
 REFERENCE = Capacity(qubits=8, steps=1 << 15, conditional_steps=_LONGEST_SHOT, rounds=256)
-"""The gateware in the twin. It holds every class of up to 8 qubits."""
+"""The capacity of the twin's sequencer, which holds every class of up to 8 qubits."""
 LARGEST = Capacity(qubits=64, steps=1 << 16, conditional_steps=_LONGEST_SHOT, rounds=256)
-"""The model. It holds every class."""
+"""The capacity of the sequencer's model, which holds every class."""
 
 
 def _require(holds: object, fault: str) -> None:

@@ -326,7 +326,10 @@ class _Loader:
 
 
 class _Timekeeper:
-    """Walks through segments. An event is the end of what was playing and the start of `event`."""
+    """Steps through a segment, and works out when each pulse starts and ends.
+
+    In a cycle in which `happens` is high, whatever was playing ends and `event` starts.
+    """
 
     def __init__(self, m: Module, ports: Sequencer, loader: _Loader) -> None:
         capacity = ports.capacity

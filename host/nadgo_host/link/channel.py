@@ -1,4 +1,4 @@
-"""Requests that happen exactly once and records that all arrive, over a port that promises less."""
+"""Makes an unreliable port reliable: each request happens once, and every record arrives."""
 
 import math
 import time
@@ -23,9 +23,10 @@ _PADDING_PER_BYTE = WRITE_CYCLES / 4 / (CLOCKS_MHZ[0] * 1e6) * BAUD / 10
 
 
 class Channel:
-    """One request at a time, sent again until it is answered. Failures are `LinkError`.
+    """Sends requests to a monitor, repeating each until it is answered, and receives records.
 
-    A port that comes with a `timeout` keeps it, in place of `TIMEOUT_S`.
+    Failures raise `LinkError`. If the port already has a `timeout`, that is used in place of
+    `TIMEOUT_S`.
     """
 
     def __init__(self, port: Port) -> None:
@@ -45,7 +46,10 @@ class Channel:
     def request(
         self, *accesses: Access, restart: bool = False, attempts: int = ATTEMPTS
     ) -> NDArray[np.uint32]:
-        """The words read. A `restart` is obeyed in any state, and ends the flow of records."""
+        """Carry out `accesses` on the monitor, and return the words that they read.
+
+        A `restart` is obeyed in any state. Records are then ignored until `start_records`.
+        """
         self._number = (self._number + 1) % NUMBERS
         self._awaited_bytes = 4 * sum(access.reads for access in accesses)
         self._reply, self._restarting = None, restart
@@ -59,7 +63,7 @@ class Channel:
         raise _no_answer()
 
     def start_records(self) -> None:
-        """Take the records written since the last request began, and none from before."""
+        """Start accepting records, from those written since the last request began."""
         assert self._reply is not None
         self._position, self._past_gap = self._reply.position, None
         self._records.clear()
@@ -73,9 +77,11 @@ class Channel:
         self._send(ToMonitor.ACKNOWLEDGE, body, math.ceil(len(body) * _PADDING_PER_BYTE))
 
     def records(self, prompt: Callable[[], int] | None = None) -> bytes:
-        """The next bytes of records, which must be on their way.
+        """Wait for the next bytes of records, and raise `LinkError` if none come.
 
-        `prompt` is called whenever none come. A change in what it returns counts as an answer.
+        After each attempt that brings none, this asks for them again and calls `prompt`. If
+        `prompt` returns a new value, the monitor is making progress, so the count of attempts
+        starts again.
         """
         attempts, progress = 0, None
         while attempts < ATTEMPTS:

@@ -1,4 +1,4 @@
-"""The driver for a monitor at the other end of a port, be it a board or the twin."""
+"""The driver for a monitor behind a port, which may be a board or the twin."""
 
 import logging
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -36,14 +36,14 @@ _NO_VERDICTS = Verdicts(np.empty(0, np.uint16), np.empty(0), np.empty(0, np.uint
 
 
 class LinkMonitor:
-    """A `Monitor` that checks every verdict of the gateware against the integer model.
+    """Drives a monitor over the link, and checks every verdict against the integer model.
 
-    It owns `port` from the start, and closes it if no monitor answers. After any `HardwareError`
-    the monitor has been disarmed or, if it is out of reach, drops the permit by its watchdog.
+    It takes ownership of `port`, and closes it if no monitor answers. After any `HardwareError` the
+    monitor has been disarmed. If it could not be reached, its watchdog drops the permit.
 
-    With `gate_lines`, it has the gateware count pulses itself, in place of reading `taps_batch`.
-    The permit is a lease, and what was commanded is checked exactly, unless `lease` or `exact` is
-    turned off. With `compact`, bursts are streamed and their records hold only codewords.
+    With `gate_lines`, the gateware counts pulses itself, in place of reading `taps_batch`. `lease`
+    and `exact` set the interlock's mode bits of those names. With `compact`, bursts are streamed,
+    and their records hold only codewords.
     """
 
     def __init__(
@@ -78,7 +78,10 @@ class LinkMonitor:
         self._representatives = representatives(artefact.edges)
 
     def dispatch(self, burst: Burst) -> Observation:
-        """One round trip. A fault between intervals gives a `cause` but no ABORT of its own."""
+        """Play one burst, and return what the monitor saw and decided.
+
+        If a fault trips the monitor between intervals, the verdicts have a `cause` but no ABORT.
+        """
         if self._compact:
             (observation,) = self.stream([burst])
             return observation
@@ -128,9 +131,10 @@ class LinkMonitor:
         self._arm(artefact, Source.FREE_RUNNING)
 
     def poll(self, *, flush: bool = False) -> Verdicts:
-        """The verdicts since the last call: whole strides, unless `flush` or a trip cuts one.
+        """Return the verdicts since the last call.
 
-        If the controller is idle, this flushes after a short wait, and may return no verdicts.
+        They come in whole strides, unless `flush` or a trip cuts one short. If the controller is
+        idle, this flushes after a short wait, and may return no verdicts.
         """
         with self._failing_safe(Source.FREE_RUNNING):
             self._reader.begin_wait()
@@ -251,7 +255,7 @@ class LinkMonitor:
         yield observation.until_abort()
 
     def _sending(self, bursts: Iterable[Burst]) -> Iterator[Burst]:
-        """Send each burst as it is taken, and then the stream's end."""
+        """Send each burst's jitter and then yield the burst. After the last, end the stream."""
         first = None
         for burst in bursts:
             _require_playable(burst)
@@ -266,7 +270,7 @@ class LinkMonitor:
             self._jitter.end()
 
     def _hear_more(self, heard: Verdicts) -> tuple[Verdicts, bool]:
-        """`heard` with the next verdicts of a stream, and whether the stream is over."""
+        """Return `heard` joined to the stream's next verdicts, and whether the stream has ended."""
         if heard.cause:
             # A monitor that tripped before the stream began has no stream's end to flush at.
             self._channel.request(_command(Command.FLUSH))
@@ -319,7 +323,7 @@ def _command(command: Command) -> Access:
 
 
 def _state_in(status: int) -> str:
-    """The state's name. Bits of the register that this host does not know are ignored."""
+    """Return the name of the state in a `status` word, ignoring bits that are unknown here."""
     code = _STATUS.unpack(status.to_bytes(4, "little"))["state"]
     try:
         return State(code).name.lower()
@@ -328,7 +332,10 @@ def _state_in(status: int) -> str:
 
 
 def _window(artefact: Artefact) -> NDArray[np.uint32]:
-    """The three registers from `earliest_ns` on. They are wide open for an artefact with none."""
+    """Return the values of the three latency-window registers, from `earliest_ns` on.
+
+    For an artefact with no window, they accept any latency.
+    """
     words = [registers.EARLIEST.initial, registers.LATEST.initial, 0]
     if window := artefact.latency:
         words = [window.earliest_ns, window.latest_ns, window.per_queued_ns]
@@ -336,7 +343,11 @@ def _window(artefact: Artefact) -> NDArray[np.uint32]:
 
 
 def _split(verdicts: Verdicts, count: int) -> tuple[Verdicts, Verdicts]:
-    """The first `count`, and the rest. A trip belongs to the rest if they begin before it."""
+    """Split `verdicts` after the first `count`.
+
+    The second part always keeps the cause. The first keeps it too, unless there is a second part
+    and the abort is not in the first.
+    """
     later = len(verdicts) > count and verdicts.abort_at not in range(count)
 
     def part(chosen: slice, cause: Cause) -> Verdicts:
@@ -360,7 +371,7 @@ def _require_playable(burst: Burst) -> None:
 
 
 def _loading(burst: Burst, count: int) -> tuple[Access, Access]:
-    """The writes of the first `count` descriptors, and of the plan that plays them."""
+    """Return the writes that load the first `count` descriptors, and the plan that plays them."""
     descriptors = _DESCRIPTOR.pack(
         pulses=burst.batches,
         jitter_ns=burst.jitter_ns,

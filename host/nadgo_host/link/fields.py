@@ -14,6 +14,8 @@ class _Place(NamedTuple):
 
 
 class Fields:
+    """Packs and unpacks the fields of one Amaranth layout."""
+
     def __init__(self, layout: Layout) -> None:
         self._places = {
             name: _Place(field.offset, field.width, getattr(field.shape, "signed", False))
@@ -21,7 +23,7 @@ class Fields:
         }
 
     def pack(self, **values: ArrayLike) -> NDArray[np.uint32]:
-        """Words, from a number or an array of numbers for each field."""
+        """Pack a number, or an array of numbers, for each named field into 32-bit words."""
         words: Any = 0
         for name, value in values.items():
             offset, width, _ = self._places[name]
@@ -37,7 +39,7 @@ class Fields:
         return values
 
     def column(self, rows: NDArray[np.uint8], name: str) -> NDArray[np.int64]:
-        """One field, of at most 32 bits, from each row of bytes."""
+        """Extract one field, of at most 32 bits, from each row of bytes."""
         offset, width, signed = self._places[name]
         spanned = self.bytes_of(rows, name)
         at_top = spanned @ 256 ** np.arange(spanned.shape[1]) << 64 - width - offset % 8

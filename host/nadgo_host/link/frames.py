@@ -32,7 +32,7 @@ class Frame:
 
 
 class Deframer:
-    """Finds the good frames in a stream of bytes, however it is divided, and drops the rest."""
+    """Extracts the good frames from bytes that arrive in any pieces, and drops the rest."""
 
     def __init__(self) -> None:
         self._unfinished = b""

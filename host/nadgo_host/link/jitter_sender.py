@@ -1,4 +1,4 @@
-"""Sends the jitter of streams without awaiting replies, and again where it did not arrive."""
+"""Sends a stream's jitter without waiting for replies, and resends whatever was lost."""
 
 from collections.abc import Sequence
 
@@ -17,13 +17,13 @@ _BYTE = Fields(JitterByte)
 _END = _BYTE.pack(end=1).astype(np.uint8).tobytes()
 _WORD_BYTES = 4
 _FRAME_WORDS = BURST_INTERVALS // _WORD_BYTES + 1
-"""A burst, with what was left over from the one before."""
+"""The words in one frame: enough for a burst, and what was left over from the one before."""
 _KEPT_WORDS = JITTER_INTERVALS // _WORD_BYTES + 2
-"""The gateware has taken all that is older, since the verdicts on it have come."""
+"""The words kept for resending. Older ones have arrived, since their verdicts have come back."""
 
 
 class JitterSender:
-    """Follows the gateware's `jitter_position` from one arming, through any number of streams."""
+    """Sends the jitter of every stream of one arming, tracking the gateware's `jitter_position`."""
 
     def __init__(self, channel: Channel) -> None:
         self.length: int | None = None
@@ -39,7 +39,10 @@ class JitterSender:
         self._intervals, self.length = 0, None
 
     def send(self, burst: Burst) -> None:
-        """Only whole words go, so up to three intervals wait for the next burst or the end."""
+        """Send a burst's jitter.
+
+        Only whole words are sent, so up to three intervals wait for the next burst or the end.
+        """
         self._intervals += len(burst)
         self._send(_BYTE.pack(ticks=burst.jitter_ns // TICK_NS).astype(np.uint8).tobytes())
 

@@ -21,7 +21,7 @@ _EXAMPLES = "/dev/ttyUSB0 or socket://127.0.0.1:7000"
 
 
 class LinkError(HardwareError):
-    """The port failed, or what is behind it does not answer as it did."""
+    """The port failed, or the monitor stopped answering or was reset."""
 
 
 class Port(Protocol):
@@ -43,7 +43,7 @@ class Port(Protocol):
 
 
 def open_port(name: str) -> Port:
-    """A serial device or a pyserial URL, for this process alone."""
+    """Open a serial device or a pyserial URL, for the exclusive use of this process."""
     if not re.fullmatch(r"\w+://.*|/dev/.+", name) and not Path(name).is_char_device():
         raise InputError(f"{name!r:.80} is not a serial port. Name one such as {_EXAMPLES}.")
     try:
@@ -71,7 +71,10 @@ def open_port(name: str) -> Port:
 
 
 class _Socket(protocol_socket.Serial):
-    """pyserial's own never counts past one waiting byte, and holds short writes back."""
+    """A `socket://` port that counts its waiting bytes and sends short writes at once.
+
+    pyserial's own class never reports more than one waiting byte, and delays short writes.
+    """
 
     def open(self) -> None:
         super().open()

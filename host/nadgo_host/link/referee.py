@@ -1,4 +1,4 @@
-"""Holds the gateware to the integer model."""
+"""Checks the gateware's reports against the integer model."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ _COUNTED = 2 ** CheckpointRecord["intervals"].width
 
 
 class Referee:
-    """Follows the reports from one arming. Any difference from the model is a `HardwareError`."""
+    """Checks the reports of one arming, in order. A difference raises `HardwareError`."""
 
     def __init__(self, artefact: Artefact) -> None:
         self._edges = artefact.edges
@@ -29,7 +29,10 @@ class Referee:
         self._cause = Cause.NONE
 
     def verify(self, report: Report) -> Verdicts:
-        """The gateware's verdicts. The model supplies only what compact records leave out."""
+        """Check one report, and return its verdicts.
+
+        The values are the gateware's. The model supplies only those that compact records leave out.
+        """
         checkpoint, count = report.checkpoint, len(report.codeword)
         tripped_before, self._cause = self._cause, checkpoint.cause
         last = self._intervals + count - 1

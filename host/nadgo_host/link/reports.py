@@ -1,4 +1,4 @@
-"""From the bytes of records to what the gateware says of each run of intervals."""
+"""Parses the bytes of records into reports, each of which ends at a checkpoint."""
 
 import re
 from dataclasses import dataclass
@@ -63,7 +63,7 @@ class Report:
 
 
 class ReportReader:
-    """Takes the record stream in any pieces."""
+    """Assembles reports from bytes of records that arrive in any pieces."""
 
     def __init__(self) -> None:
         self._unread = b""
@@ -71,7 +71,7 @@ class ReportReader:
         self._waited_bytes = 0
 
     def begin_wait(self) -> None:
-        """Allow `LIMIT_BYTES` more, within which what the caller awaits must come."""
+        """Start a new wait for a report, which must come within the next `LIMIT_BYTES`."""
         self._waited_bytes = 0
 
     def feed(self, records: bytes) -> list[Report]:

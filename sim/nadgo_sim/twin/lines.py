@@ -1,4 +1,4 @@
-"""The twin's end of a cable. Like a UART, it loses what nobody is there to read."""
+"""The ports on which the twin is served. As on a UART, bytes that nobody reads are lost."""
 
 import os
 import select

@@ -1,8 +1,8 @@
-"""The rack of a twin that another process serves.
+"""Gives access to the rack (the sequencer and the tile) of a twin in another process.
 
-A program holds the circuit, so it never travels on the monitor's link. A lab's controller has a
-cable of its own, and the twin's is a Unix socket that is named after the monitor's port. Each end
-talks only to a process of the same user.
+A program reveals the circuit, so it never travels on the monitor's link. A lab's controller has a
+cable of its own for programs. The twin uses a Unix socket that is named after the monitor's port.
+Each end talks only to a process of the same user.
 """
 
 import os
@@ -29,7 +29,7 @@ from .twin import Twin
 
 @dataclass(frozen=True)
 class _Request:
-    """The words of a program follow a `load`."""
+    """A request to the rack. A `load` is followed by the words of the program."""
 
     call: Literal["load", "collect", "recording"]
     tile: str = ""
@@ -146,7 +146,7 @@ class RackServer:
 
 
 def _address(port: str) -> str:
-    """In Linux's abstract namespace, so that it goes when the twin does."""
+    """Return the socket's address. It is in Linux's abstract namespace, so it leaves no file."""
     name = port.rstrip("/").replace("localhost", "127.0.0.1")
     name = name.lower() if "://" in name else os.path.realpath(name)
     return f"\0nadgo-twin-{os.getuid()}-{name[-64:]}"

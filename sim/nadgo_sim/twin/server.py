@@ -1,4 +1,4 @@
-"""The twin as a board on the end of a cable."""
+"""Serves the twin on a port, as if it were a board."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -18,7 +18,7 @@ from .remote import RackServer
 from .twin import QUIET_NS, Twin
 
 SLICE_INTERVALS = 8
-"""The clock runs for this long between looks at the line."""
+"""How many intervals are simulated between checks for bytes from the host."""
 _SLICE_NS = SLICE_INTERVALS * INTERVAL_NS
 _IDLE_S = 0.05
 STRETCH_SHOTS = 2048
@@ -35,7 +35,11 @@ def serve(
     stop: Event,
     on_permit: Callable[[bool], None],
 ) -> None:
-    """The clock rests only while the permit is off and the line is quiet."""
+    """Run the twin and carry bytes between it and `line`, until `stop` is set.
+
+    `on_permit` is called whenever the permit changes. The simulation pauses while the line is
+    quiet, unless the permit is up or the monitor is watching a free-running controller.
+    """
     quiet_ns, permit, playing = QUIET_NS, False, None
     with closing(rack):
         while not stop.is_set():
@@ -59,7 +63,7 @@ def serve(
 def free_running(
     controller: FrontEnd, workload: Workload, rng: np.random.Generator
 ) -> Iterator[Samples]:
-    """The design-only traffic of `workload`, as calibration meets it."""
+    """Yield endless samples of `workload`'s design-only traffic, a slice at a time."""
     for burst in design_traffic(
         ModelMonitor(controller, exact=False), workload, STRETCH_SHOTS, count(), rng
     ):

@@ -22,7 +22,7 @@ from .library import load
 from .verilated import VerilatedBlock
 
 QUIET_NS = 1_000_000
-"""A read gives up after this. Simulated time is slow, and no answer takes as long."""
+"""The simulated time after which a read gives up. No answer from the monitor takes this long."""
 BRIDGE_NS = 16_000_000
 """How long a USB bridge holds bytes back from the host: an FTDI latency timer at its default."""
 _BYTE_CYCLES = math.ceil(10 * 1e9 / BAUD / TICK_NS)
@@ -31,12 +31,14 @@ _SETTLE_CYCLES = 4
 
 
 class Twin:
-    """A `nadgo_host.link.Port` with a simulated board behind it, built on first use.
+    """A simulated board that acts as a `nadgo_host.link.Port`. It is compiled on first use.
 
-    Every cycle is simulated, but only while the host reads or waits: between bursts the board's
-    clock stands still. The link carries a byte in any cycle, with no UART, until `pace`.
+    Every cycle is simulated, but only while the host reads or waits, so the board's clock stands
+    still between bursts. There is no UART: the link carries a byte in any cycle, unless `pace` has
+    been called.
 
-    Until a block is mounted, its controller has no gate lines, and reports on `taps_batch`.
+    Until a program is loaded with `mount`, the controller drives no gate lines, and reports its
+    pulse counts on `taps_batch`.
     """
 
     timeout: float | None = None
@@ -69,7 +71,7 @@ class Twin:
 
     @property
     def queued_ns(self) -> int:
-        """How long the samples given to `free_run` will yet last."""
+        """The simulated time left until the last sample that was given to `free_run`."""
         return max(self._last_tap_cycle - self._pins.cycle, 0) * TICK_NS
 
     @property
@@ -100,13 +102,16 @@ class Twin:
         self._bridge_cycles = bridge_ns // TICK_NS
 
     def duty_cycle(self) -> float | None:
-        """The share of the cycles from the first interval to the last that played, if paced."""
+        """Return the share of cycles that played, from the first interval to the last.
+
+        It is None unless `pace` was called and something has played.
+        """
         if self._bridge_cycles is None or not self._pins.played:
             return None
         return float(self._pins.played / self._pins.span)
 
     def wait(self, duration_ns: int) -> None:
-        """Let the board run with nobody reading."""
+        """Advance the simulation by `duration_ns`. Bytes for the host wait to be read."""
         until = self._pins.cycle + duration_ns // TICK_NS
         while self._pins.cycle < until:
             self._run(until)
@@ -132,7 +137,7 @@ class Twin:
         self._library.twin_hold_off(self._board, held)
 
     def free_run(self, samples: Samples) -> None:
-        """Show `samples` on the taps unprompted, each `gap_ns` after the one before."""
+        """Play `samples` on the taps with no dispatch, each `gap_ns` after the one before."""
         cycle = max(self._pins.cycle, self._last_tap_cycle)
         for gap_ns, *values in samples.tolist():
             cycle += gap_ns // TICK_NS

@@ -1,4 +1,4 @@
-"""A block on the sequencer's RTL: the tile in closed loop with it, a shot at a time."""
+"""Plays a block of shots on the sequencer's RTL, with the tile answering each readout."""
 
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -52,7 +52,7 @@ class VerilatedBlock:
         """The shot of the segment that is playing or next to play, and the tile's."""
 
     def order(self, order: Order, surplus: NDArray[np.int64]) -> None:
-        """Fill in what is to become of the next segment's pulses."""
+        """Fill in the harness's instructions for the next segment's pulses."""
         self._cut_cycle = NEVER
         if order.idle:
             return
@@ -72,7 +72,7 @@ class VerilatedBlock:
         self._results += pins.results.copy()
 
     def read_out(self) -> int:
-        """Play the tile up to the readout that has just begun. One bit for each position."""
+        """Simulate the tile up to the readout just begun, and return a bit for each position."""
         if self._begun != self._shot:
             self.qubits.begin(self._shot, 1)
             self._begun = self._shot
