@@ -70,7 +70,8 @@ artefacts: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/python docs/pictures.py
-	$(BIN)/python docs/generate.py
+	$(BIN)/python -m docs.generate
+	$(BIN)/python -m docs.website
 
 constraints:
 	sed -i '2,$$d' constraints.txt
