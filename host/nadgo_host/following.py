@@ -15,7 +15,7 @@ from .link import LinkMonitor
 
 BATCH_S = 0.1
 MOST_UNLOGGED = 2**14
-"""Polls that may wait for the disk. At a stride each, they are six seconds of play."""
+"""The most polls that may wait to be logged. At one stride each, that is six seconds of play."""
 
 
 def watch(

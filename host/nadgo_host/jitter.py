@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from nadgo_artefacts.parameters import MAX_JITTER_NS, TICK_NS
 
 BURN_IN_STEPS = 128
-"""Enough for the cloud to forget that it started uniform."""
+"""Steps taken at the start, so that the particles no longer show their uniform first draw."""
 _NORMALS = ndtri((np.arange(2**16) + 0.5) / 2**16).astype(np.float32)
 """Equally likely standard normals. Looking one up is several times faster than drawing it."""
 
@@ -19,13 +19,13 @@ _NORMALS = ndtri((np.arange(2**16) + 0.5) / 2**16).astype(np.float32)
 class JitterSettings:
     particles: int = 64
     bound_ns: int = MAX_JITTER_NS
-    """σt: θ stays within ± this."""
+    """The offset stays within plus or minus this. The paper calls it σt."""
     process_ns: float = 100
-    """σproc with nothing queued."""
+    """The deviation of a particle's step when nothing is queued. The paper calls it σproc."""
     widening: float = 0.1
     """The share of `process_ns` that each queued dispatch adds to σproc."""
     max_latency_ns: float = 2000
-    """ℓmax, counted from the earliest time a dispatch could leave."""
+    """The limit on latency, from the earliest time that a dispatch could leave (ℓmax)."""
     wait_ns: float = 60
     """The latency expected of each queued dispatch."""
 
@@ -37,7 +37,10 @@ class JitterSettings:
             )
 
     def latest_ns(self, backlog: float) -> float:
-        """The greatest θ whose latency, θ + σt + backlog · wait, is within ℓmax."""
+        """Return the greatest offset whose latency is within `max_latency_ns`.
+
+        The latency is the offset, plus `bound_ns`, plus `wait_ns` for each queued dispatch.
+        """
         latest = self.max_latency_ns - backlog * self.wait_ns - self.bound_ns
         return float(min(latest // TICK_NS * TICK_NS, self.bound_ns))
 
@@ -53,7 +56,9 @@ class ParticleFilter:
         self.draw(BURN_IN_STEPS, backlog=0)
 
     def draw(self, count: int, backlog: float, gain: float = 1) -> NDArray[np.int16] | None:
-        """θ for the next `count` intervals, or None if none meets ℓmax: the dispatch must wait.
+        """Draw the offsets of the next `count` intervals, or None if the dispatch must wait.
+
+        It must wait when the backlog is so long that no offset meets the latency limit.
 
         `gain` scales σproc, and is how leakage feedback retunes the jitter.
         """

@@ -1,4 +1,4 @@
-"""What the host asks of a monitor, be it a board, the twin or the integer model."""
+"""The interface through which the host drives a monitor: a board, the twin or the model."""
 
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass
@@ -19,9 +19,9 @@ class Burst:
     route: int
     """Which backend plays them, 0 to 255."""
     pulses: tuple[int, ...]
-    """The batch of each segment of one shot."""
+    """The number of pulses in each segment of one shot."""
     jitter_ns: NDArray[np.int16]
-    """θ for each interval: a multiple of `TICK_NS`, within ±`MAX_JITTER_NS`."""
+    """The offset of each dispatch: a multiple of `TICK_NS`, within ±`MAX_JITTER_NS`."""
 
     def __len__(self) -> int:
         return len(self.jitter_ns)
@@ -33,7 +33,7 @@ class Burst:
 
     @property
     def batches(self) -> NDArray[np.uint16]:
-        """The pulses of each interval."""
+        """The number of pulses in each interval of the burst."""
         return np.resize(np.array(self.pulses, np.uint16), len(self))
 
 
@@ -42,11 +42,14 @@ class Observation:
     """What the monitor measured and decided. It ends at the interval in which the permit fell."""
 
     samples: Samples
-    """With compact records, which hold none, a representative of each codeword."""
+    """One sample for each interval.
+
+    Compact records hold only codewords, so each sample is then a stand-in with the same codeword.
+    """
     verdicts: Verdicts
 
     def until_abort(self) -> "Observation":
-        """Without whatever was judged after the first ABORT."""
+        """Return a copy that ends at the first interval that aborted."""
         verdicts = self.verdicts
         if not verdicts.cause or verdicts.abort_at is None:
             return self
@@ -56,17 +59,26 @@ class Observation:
 
 
 class Monitor(Protocol):
-    """Every method raises `HardwareError` if the monitor or the link to it fails."""
+    """A monitor that the host can arm with an artefact and send bursts to.
+
+    Every method raises `HardwareError` if the monitor or the link to it fails.
+    """
 
     @property
     def version(self) -> str:
-        """Names the gateware, or the model, that decides."""
+        """The version of the gateware, or of the model, that makes the decisions."""
 
     def arm(self, artefact: Artefact) -> None:
-        """Load, check and lock `artefact`, and start from its warm state. Bursts get the permit."""
+        """Load, check and lock `artefact`, and restart the estimate from its stored state.
+
+        After this, the permit is on while bursts play.
+        """
 
     def dispatch(self, burst: Burst) -> Observation:
-        """Play a burst. The gap is timed only while a burst plays, so pauses leave no mark."""
+        """Play a burst, and return what the monitor measured and decided.
+
+        Gaps are timed only while a burst plays, so a pause between bursts does not show in them.
+        """
 
     def stream(self, bursts: Iterable[Burst]) -> Generator[Observation, None, None]:
         """Play bursts that share a route and pulses, and report on each until the permit falls.
@@ -76,7 +88,10 @@ class Monitor(Protocol):
         """
 
     def latency_ns(self) -> int | None:
-        """From the latest dispatch to its strobe, or None if this gateware does not measure it."""
+        """Return the time from the latest dispatch to the controller's strobe.
+
+        It is None if this gateware does not measure that time.
+        """
 
     def close(self) -> None:
         """Drop the permit and let go of the device. Safe to repeat, and after a failure."""

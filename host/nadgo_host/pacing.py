@@ -1,4 +1,4 @@
-"""Turns shots into jittered bursts, with the controller's backlog closing the loop."""
+"""Divides shots into bursts, and draws their jitter to suit the controller's queue."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -27,9 +27,9 @@ class Played:
     burst: Burst
     observation: Observation
     shots: int
-    """Zero for a deferral."""
+    """How many shots the burst held. It is zero for a deferral."""
     backlog: float
-    """What the jitter was drawn for."""
+    """The length of the controller's queue that was assumed when the jitter was drawn."""
 
 
 class _Drawn(NamedTuple):
@@ -39,7 +39,9 @@ class _Drawn(NamedTuple):
 
 
 class Pacer:
-    """The one way traffic reaches a monitor, so jobs and calibration cannot drift apart.
+    """Plays shots through a monitor, as bursts with jitter.
+
+    Jobs and calibration both use this class, so that their traffic cannot come to differ.
 
     A monitor trips when its host is silent for long, as while a QPU runs a block. If nothing was
     playing then, `rearm` is called and the burst is dispatched again.
@@ -86,7 +88,10 @@ class Pacer:
     def _draw(
         self, route: int, pulses: tuple[int, ...], shots: int, gain: float
     ) -> Iterator[_Drawn]:
-        """Bursts, each drawn when it is asked for, until the shots run out or one must wait."""
+        """Yield bursts, drawing each one's jitter only when it is asked for.
+
+        This ends when the shots run out, or when no jitter meets the latency limit.
+        """
         while shots:
             now = min(shots, BURST_INTERVALS // len(pulses))
             jitter_ns = self._jitter.draw(now * len(pulses), self._backlog, gain)

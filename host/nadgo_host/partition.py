@@ -40,7 +40,7 @@ _SMALL_GATES = [
 
 
 class Partition:
-    """The cheapest cut found that leaves no part wider than `width`."""
+    """A circuit cut into parts of at most `width` qubits, by the cheapest cut that was found."""
 
     def __init__(self, circuit: QuantumCircuit, paulis: PauliList, width: int) -> None:
         whole = _in_small_gates(circuit)
@@ -65,7 +65,10 @@ class Partition:
         return list(self._experiments.values())
 
     def fuse(self, counts: Sequence[Mapping[int, int]]) -> list[float]:
-        """The expectation of each Pauli, from every sub-experiment's outcomes, part by part."""
+        """Combine the sub-experiments' counts into the expectation value of each Pauli.
+
+        `counts` must be in the order of `parts`.
+        """
         shares = map(_shares, counts)
         results = {
             label: SamplerResult([next(shares) for _ in circuits], [{}] * len(circuits))
@@ -77,7 +80,7 @@ class Partition:
 
 
 def _in_small_gates(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The same state from gates on one or two qubits. Those that are standard stay as they are."""
+    """Rewrite the circuit in standard gates on one or two qubits, keeping those it has."""
     try:
         small = transpile(_prepared(circuit), basis_gates=_SMALL_GATES, optimization_level=0)
     except QiskitError as error:
@@ -88,7 +91,7 @@ def _in_small_gates(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _prepared(circuit: QuantumCircuit) -> QuantumCircuit:
-    """What prepares the state that the circuit measures, in Qiskit's own gates and resets."""
+    """Return the circuit without its final measurements, in Qiskit's own gates and resets."""
     prepared = QuantumCircuit(circuit.num_qubits)
     touched: set[int] = set()
     measured: set[int] = set()
@@ -118,7 +121,7 @@ def _not_cuttable(name: str) -> InputError:
 
 
 def _labels(marked: QuantumCircuit, width: int) -> list[int]:
-    """Each qubit's part. Pieces that the cut leaves apart share a part where they fit."""
+    """Assign each qubit to a part. Unconnected pieces share a part where they fit in it."""
     pieces = DisjointSet(range(marked.num_qubits))
     for instruction in marked.data:
         if len(instruction.qubits) == 2 and not isinstance(instruction.operation, BaseQPDGate):

@@ -18,11 +18,17 @@ class Streams:
         self.seed = secrets.randbits(256) if seed is None else seed
 
     def observable(self, use: str) -> np.random.Generator:
-        """For anything an observer sees. No circuit may affect what is drawn from it."""
+        """Return a generator for values that an observer sees, such as jitter.
+
+        The circuit must never affect what is drawn from it.
+        """
         return self._stream(f"observable {use}")
 
     def secret(self, use: str) -> np.random.Generator:
-        """For cover and outcomes. Nothing drawn from it may affect what an observer sees."""
+        """Return a generator for secret values, such as cover and outcomes.
+
+        Nothing that is drawn from it may affect what an observer sees.
+        """
         return self._stream(f"secret {use}")
 
     def _stream(self, label: str) -> np.random.Generator:

@@ -1,4 +1,4 @@
-"""What every monitor's `stream` shares, so that a board, the twin and the model give one trace."""
+"""Code that every monitor's `stream` uses, so that all monitors give the same trace."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -23,7 +23,7 @@ def in_turn(
 
 
 def taken_ahead(bursts: Iterable[Burst]) -> Iterator[Burst]:
-    """Yield `bursts` late, so that as many are taken early as the gateware's queue always holds.
+    """Yield `bursts` unchanged, but read as far ahead as the gateware's jitter queue holds.
 
     How far ahead depends on their lengths alone, and never on the link's timing.
     """
@@ -38,7 +38,7 @@ def taken_ahead(bursts: Iterable[Burst]) -> Iterator[Burst]:
 
 
 def representatives(edges: Sequence[Sequence[int]]) -> Samples:
-    """For each codeword, a sample that has it.
+    """Return one stand-in sample for each codeword, which falls in that codeword's bins.
 
     A feature takes the middle of its bin, rounded down. The outer bins have one edge, and take the
     value next to it.

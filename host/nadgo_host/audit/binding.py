@@ -1,4 +1,4 @@
-"""Whether the files beside a log are the ones that the run wrote."""
+"""Checks that the files in a run's folder are the ones that the run wrote."""
 
 import hashlib
 import os
@@ -16,7 +16,7 @@ from .note import Checkpoint, NoteError, VerifierKey
 from .receipt import SALTS_LIMIT_BYTES, Receipt, name_log, parse_salts
 
 Finding = Literal["checked", "missing", "unreadable", "unbound", "no_receipt", "no_salt"]
-"""What became of one file. One that differs from what the run wrote raises `TamperedError`."""
+"""The result of checking one file. A file that was changed raises `TamperedError` instead."""
 
 REASONS: dict[Finding, str] = {
     "missing": "missing",
@@ -28,7 +28,7 @@ REASONS: dict[Finding, str] = {
 
 
 def unbound(folder: Path) -> dict[str, Finding]:
-    """Every file here that has the name of a run's, before any is checked."""
+    """Mark every run file in `folder` as "unbound", which is its finding until it is checked."""
     return dict.fromkeys(_present(folder, PUBLIC_FILES + TENANT_FILES), "unbound")
 
 
@@ -38,7 +38,7 @@ def check_public(folder: Path, bound: Mapping[str, Fingerprint]) -> dict[str, Fi
 
 
 def check_tenants(folder: Path, key: VerifierKey, checkpoint: Checkpoint) -> dict[str, Finding]:
-    """Open each commitment of the receipt whose file and salt are here."""
+    """Check the tenant's files against the receipt, where both the file and its salt are here."""
     if _is_closed(folder / RECEIPT):
         return dict.fromkeys(_present(folder, TENANT_FILES), "unreadable")
     if (note := read_note(folder / RECEIPT)) is None:
@@ -59,7 +59,7 @@ def check_tenants(folder: Path, key: VerifierKey, checkpoint: Checkpoint) -> dic
 
 
 def describe_unchecked(files: Mapping[str, Finding]) -> str:
-    """The files that were not checked, grouped by the reason. Empty if there are none."""
+    """List the unchecked files in one line, grouped by reason. It is empty if there are none."""
     return "; ".join(
         f"{', '.join(names)} ({reason})"
         for finding, reason in REASONS.items()

@@ -1,4 +1,4 @@
-"""Whether what a log says is something that a monitor enforcing its policy could have done."""
+"""Checks that a log's entries are consistent with a monitor that enforced its policy."""
 
 import os
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ from .layout import artefact_name
 
 
 class ViolationError(CheckError):
-    """An entry breaks the rules. The message continues the entry's name."""
+    """An entry breaks the log's rules. The message is written to follow the entry's name."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Bound:
 
     @property
     def vacuous(self) -> bool:
-        """No advantage exceeds 1, so a bound of 1 or more says nothing."""
+        """Whether the bound is 1 or more. It then says nothing, as no advantage exceeds 1."""
         return self.advantage >= 1
 
     def including(self, verdicts: Verdicts, arm: Arm) -> "Bound":
@@ -61,7 +61,10 @@ class Bound:
 
 
 class Conduct:
-    """Follows a run entry by entry. With `replay`, the integer model judges every interval too."""
+    """Checks a log's entries one by one against the rules in docs/audit.md.
+
+    With `replay`, it also judges every interval again with the integer model, and compares.
+    """
 
     def __init__(self, folder: Path, *, replay: bool) -> None:
         self.version: int | None = None
@@ -205,7 +208,10 @@ class Conduct:
 
 
 def _compare(logged: Verdicts, replayed: Verdicts, first: int) -> None:
-    """An external cause is not in the codewords, so only earlier intervals can be reproduced."""
+    """Raise `ViolationError` if the logged verdicts differ from the replayed ones.
+
+    An external cause does not show in the codewords, so only the intervals before it are compared.
+    """
     end = logged.abort_at if logged.cause.is_external else None
     wrong_decision = (logged.decision != replayed.decision)[:end]
     wrong = np.flatnonzero(wrong_decision | (logged.kl_sum != replayed.kl_sum)[:end])

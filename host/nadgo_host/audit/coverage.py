@@ -1,4 +1,4 @@
-"""Whether the intervals of a log bear out the enforcement that each block states."""
+"""Checks that each block which claims to have been guarded has intervals for all its shots."""
 
 from dataclasses import dataclass
 
@@ -31,6 +31,9 @@ class Coverage:
 
     @property
     def falls_short(self) -> bool:
-        """Whether the block claims a permit for shots that no interval shows, and did not fail."""
+        """Whether the block claims enforcement but lacks intervals for some of its shots.
+
+        A block that ended in a fault is excused.
+        """
         claims = self.route.enforcement not in (None, "none")
         return claims and self.shots < self.route.shots and not self._faulted

@@ -55,7 +55,10 @@ class Header(Frozen):
     """What is known of a job before it starts."""
 
     job: str = Field(pattern=r"^[A-Za-z0-9._-]{1,64}$")
-    """Names the log in its checkpoints, so one key should not sign two different runs as one."""
+    """The job's id, which names the log in its checkpoints.
+
+    Two different runs that one key signs need different ids, or they look like a forked log.
+    """
     classes: tuple[LoggedClass, ...] = ()
     """One for each sub-circuit. Empty when a free-running controller is watched."""
     commitment: Digest | None = None
@@ -86,7 +89,7 @@ class Fingerprint(Frozen):
 
 
 class Linked(Frozen):
-    """The start of every line."""
+    """The members that begin every entry: its index, and the hash of the line before."""
 
     model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
 
@@ -111,7 +114,7 @@ class Open(Linked):
 
 
 class Arm(Linked):
-    """The monitor started afresh from an artefact's warm state, and the permit rose."""
+    """Records that the monitor was loaded with an artefact and started afresh."""
 
     kind: Literal["arm"] = "arm"
     artefact: Digest
@@ -121,12 +124,12 @@ class Arm(Linked):
     crosstalk_term: Nats
 
     def delta(self, verdicts: Verdicts) -> NDArray[np.float64]:
-        """Δ̂, in nats, of intervals judged under this arming."""
+        """Return the leakage estimate Δ̂, in nats, of intervals that this artefact judged."""
         return np.minimum(verdicts.kl + self.crosstalk_term, self.policy.kill)
 
 
 class Route(_Extended):
-    """Where a block of shots goes, why, and whose permit gates its pulses."""
+    """Records which backend a block of shots went to, why, and how the block was guarded."""
 
     kind: Literal["route"] = "route"
     block: Whole
@@ -178,14 +181,14 @@ class Intervals(Linked):
 
 
 class Tune(Linked):
-    """Leakage feedback chose another level of cover."""
+    """Records that leakage feedback changed its level."""
 
     kind: Literal["tune"] = "tune"
     level: Whole
 
 
 class Defer(Linked):
-    """No jitter met the latency limit, so a dispatch waited."""
+    """Records that a dispatch was put off, because no jitter met the latency limit."""
 
     kind: Literal["defer"] = "defer"
     block: Whole
@@ -193,7 +196,7 @@ class Defer(Linked):
 
 
 class Fault(Linked):
-    """Equipment failed. Its own message could quote the circuit, so none is kept."""
+    """Records that equipment failed. The error's text is left out, as it may quote the circuit."""
 
     kind: Literal["fault"] = "fault"
     source: FaultSource
@@ -201,7 +204,7 @@ class Fault(Linked):
 
 
 class Abort(Linked):
-    """The attestation that the permit fell and that no results were released."""
+    """Records that the permit fell and that no results were released."""
 
     kind: Literal["abort"] = "abort"
     cause: CauseLabel
@@ -227,7 +230,7 @@ class MalformedEntryError(ValueError):
 
 
 def parse(line: bytes) -> Entry:
-    """The entry on a line. Raises `InputError` if it opens a log of another version."""
+    """Parse one line of a log. Raises `InputError` if the log's version is not supported."""
     try:
         return _ENTRY.validate_json(line, strict=True)
     except ValidationError as error:
@@ -241,7 +244,10 @@ def parse(line: bytes) -> Entry:
 
 
 def first_problem(error: ValidationError) -> str:
-    """One short line. It can quote a stranger's file, so it is escaped for the terminal."""
+    """Describe the first validation error in one short line.
+
+    The text may quote an untrusted file, so it is escaped for the terminal.
+    """
     problem = error.errors()[0]
     where = ".".join(map(str, problem["loc"]))
     return json.dumps(f"{where}: {problem['msg']}".removeprefix(": ")[:200])[1:-1]

@@ -1,4 +1,4 @@
-"""The log as a table with one row an interval."""
+"""Exports a log as CSV, with one row for each interval."""
 
 import csv
 from collections.abc import Iterable, Iterator
@@ -29,7 +29,10 @@ _DECISIONS = [decision.label for decision in Decision]
 
 
 def write_csv(entries: Iterable[Entry], file: TextIO) -> None:
-    """Write rows as entries arrive. What a free-running controller does not tell is left empty."""
+    """Write a CSV row for each interval, as the entries arrive.
+
+    For a free-running controller, the columns that describe the dispatch are left empty.
+    """
     table = csv.writer(file, lineterminator="\n")
     table.writerow(COLUMNS)
     arm, route = None, None
@@ -65,6 +68,6 @@ def _rows(entry: Intervals, arm: Arm, route: Route | None) -> Iterator[tuple[obj
 
 
 def _as_text(name: str) -> str:
-    """A name that a spreadsheet will not run as a formula, nor a terminal as a command."""
+    """Escape a name so that neither a spreadsheet nor a terminal will run it."""
     name = "".join(each if each.isprintable() else "\ufffd" for each in name)
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

@@ -1,4 +1,4 @@
-"""Whether a log's bytes are the ones that were signed, whatever they say."""
+"""Checks that a log's bytes are the ones that were signed. `conduct` checks their meaning."""
 
 import json
 import os
@@ -18,7 +18,7 @@ _LINK = re.compile(rb'\{"index":(0|[1-9][0-9]{0,15}),"previous":"([0-9a-f]{64})"
 
 
 class TamperedError(CheckError):
-    """The files are not as any writer left them, finished or not."""
+    """The files were changed after they were written. A crash cannot cause this error."""
 
     def __init__(self, problem: str, entry: int | None = None) -> None:
         super().__init__(problem if entry is None else f"{name_entry(entry)} {problem}")
@@ -26,7 +26,7 @@ class TamperedError(CheckError):
 
 
 class UntrustedError(CheckError):
-    """The checkpoint is someone else's, so it proves nothing."""
+    """The checkpoint was not signed by the trusted key, so it proves nothing."""
 
 
 def name_entry(index: int) -> str:
@@ -47,7 +47,7 @@ class Snapshot:
         self.note = read_note(folder / CHECKPOINT)
 
     def checkpoint(self, key: VerifierKey | None) -> Checkpoint | None:
-        """The checkpoint, once it is shown to be `key`'s. None if the run has not made one."""
+        """Return the checkpoint after checking that `key` signed it, or None if there is none."""
         if self.note is None:
             return None
         claimed = self.claimed_checkpoint()
@@ -64,7 +64,7 @@ class Snapshot:
         return claimed
 
     def claimed_checkpoint(self) -> Checkpoint:
-        """The checkpoint, whoever signed it."""
+        """Return the checkpoint without checking its signature."""
         if self.note is None:
             raise CheckError(f"{self._folder}: has no {CHECKPOINT}, so no entry is proven")
         try:
@@ -74,7 +74,11 @@ class Snapshot:
 
 
 class Chain:
-    """Walks the hash chain. The root decides; the chain serves to find the first bad entry."""
+    """Reads a log's lines, and checks the hash that each holds of the line before.
+
+    The checkpoint's Merkle root is what proves the log. The chain of hashes finds the first bad
+    entry.
+    """
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
@@ -83,7 +87,10 @@ class Chain:
         self._previous = NO_PREVIOUS.encode()
 
     def signed(self, checkpoint: Checkpoint) -> Iterator[bytes]:
-        """The lines under `checkpoint`. None is proven until the iterator ends without raising."""
+        """Yield the lines that `checkpoint` covers.
+
+        None of them is proven until the iterator has ended without raising.
+        """
         while self._tree.size < checkpoint.size:
             line = self._file.readline(LINE_LIMIT_BYTES)
             if not line.endswith(b"\n"):
@@ -99,7 +106,7 @@ class Chain:
             )
 
     def unsigned(self, length: int, checkpoint: Checkpoint | None) -> int:
-        """Count what follows the checkpoint, which must be what a dying writer can leave."""
+        """Count the lines after the checkpoint, and raise unless a crash could have left them."""
         signed, count = self._tree.size, 0
         while self._file.tell() < length and (line := self._file.readline(LINE_LIMIT_BYTES)):
             count += 1
@@ -134,7 +141,10 @@ class Chain:
         self._last, self._previous = line, sha256(line).hexdigest().encode()
 
     def _is_intact(self, link: re.Match[bytes], checkpoint: Checkpoint | None) -> bool:
-        """At a broken link, whether the damage is before this line and not in its `previous`."""
+        """Tell whether this line is undamaged, given that its `previous` does not match.
+
+        If it is, the line before must be the one that was altered.
+        """
         mended = link.string[: link.start(2)] + self._previous + link.string[link.end(2) :]
         if checkpoint is not None and checkpoint.size == self._tree.size + 1:
             return self._tree.append(leaf_hash(mended)).root != checkpoint.root
@@ -142,7 +152,10 @@ class Chain:
         return not following or following[2] != sha256(mended).hexdigest().encode()
 
     def _bad(self, problem: str) -> TamperedError:
-        """Blame this line, unless a newline was added to or taken from the one before."""
+        """Make the error for a bad line, blaming the line before if that is no longer JSON.
+
+        That happens when a newline was added to the line before, or taken from it.
+        """
         index = self._tree.size
         try:
             json.loads(self._last or "{}")

@@ -1,4 +1,4 @@
-"""Getting lines and checkpoints on to the disk in an order that survives a crash."""
+"""Writes a log's lines and checkpoints to disk, in an order that survives a crash."""
 
 import errno
 import fcntl
@@ -19,11 +19,11 @@ from .merkle import Tree, leaf_hash
 from .note import Checkpoint
 
 FOLDER_MODE = 0o700
-"""Whoever can list a run's folder sees the size of each file and when it was written."""
+"""A run's folder is private, because a listing shows the size and time of each file."""
 
 
 class Journal:
-    """The one writer of a folder's log.
+    """Appends lines to a folder's log and signs checkpoints. A log has only one writer.
 
     Lines are durable before the checkpoint that covers them exists, and a checkpoint replaces
     the last in one step. So whenever the process dies, the checkpoint on disk is true.
@@ -63,7 +63,7 @@ class Journal:
             self.checkpoint()
 
     def checkpoint(self) -> None:
-        """Make every line durable, then sign for them."""
+        """Sync every line to disk, and then write a signed checkpoint that covers them."""
         note = self._signer.sign(str(self.head))
         with self._writing():
             os.fsync(self._file.fileno())
@@ -76,7 +76,10 @@ class Journal:
             write_atomically(self.folder / name, data)
 
     def fingerprint(self, name: str) -> Fingerprint:
-        """Make a file beside the log durable, so that no crash can falsify its hash; hash it."""
+        """Return the size and hash of a file in the run's folder.
+
+        The file is synced first, so that a crash cannot leave it different from its logged hash.
+        """
         with self._writing(), (self.folder / name).open("rb") as file:
             os.fsync(file.fileno())
             digest = file_digest(file, "sha256").hexdigest()
@@ -87,7 +90,10 @@ class Journal:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """After a failed write or sync the file's content is unknown, so nothing more is signed."""
+        """Close the log for good if a write or sync inside this context fails.
+
+        The file's content is unknown after such a failure, so nothing more may be signed.
+        """
         if self.closed:
             raise ValueError("the audit log is closed")
         try:
@@ -98,7 +104,7 @@ class Journal:
 
 
 def make_private_if_empty(folder: Path) -> None:
-    """Close an empty folder to other users, unless it is missing or belongs to one of them."""
+    """Make an empty folder private. One that is missing or is another user's is left alone."""
     with suppress(OSError):
         if folder.stat().st_uid == os.geteuid() and not any(folder.iterdir()):
             folder.chmod(FOLDER_MODE)

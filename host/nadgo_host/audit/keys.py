@@ -49,7 +49,10 @@ class Signer:
 
     @classmethod
     def default(cls) -> Self:
-        """The user's own key, made on first use. Of several made at once, all use the first."""
+        """Load the user's own key, making it on first use.
+
+        If several processes make one at the same time, all of them use the first that was written.
+        """
         path = default_key_path()
         try:
             if not path.exists():
@@ -64,12 +67,12 @@ class Signer:
         return cls.load(path)
 
     def sign(self, text: str) -> bytes:
-        """`text`, which ends in a newline, as a signed note."""
+        """Sign `text`, which must end in a newline, and return the signed note."""
         return self.verifier_key.note(text, self._private.sign(text.encode()))
 
 
 def own_verifier_key() -> VerifierKey | None:
-    """The public half of the user's key, if they have one. None is made."""
+    """Return the user's verifier key, or None if they have no key. This never makes one."""
     path = default_key_path()
     return Signer.load(path).verifier_key if os.path.lexists(path) else None
 

@@ -20,18 +20,18 @@ RUN_FILES = (LOG, CHECKPOINT, *PUBLIC_FILES, *TENANT_FILES, RECEIPT, SALTS)
 CHECKPOINT_ENTRIES = 64
 """The most entries that a log ever holds beyond its checkpoint."""
 LINE_LIMIT_BYTES = 2**20
-"""With the newline."""
+"""The longest line of a log, including its newline."""
 NO_PREVIOUS = "0" * 64
 """What the first entry holds in place of the hash of the line before."""
 
 
 def artefact_name(checksum: str, first_checksum: str) -> str:
-    """Where a run keeps an artefact, given the first one that it armed."""
+    """Return the name of an artefact's file. The run's first artefact is `artefact.json`."""
     return ARTEFACT if checksum == first_checksum else f"artefact-{checksum}.json"
 
 
 def open_log(folder: Path) -> BinaryIO:
-    """The entries of the run in `folder`, for reading."""
+    """Open the log of the run in `folder`, for reading as bytes."""
     path = folder / LOG
     if not path.is_file():
         raise InputError(f"{folder}: holds no {LOG}. Give the folder that a run wrote with --out.")

@@ -17,13 +17,13 @@ def node_hash(left: bytes, right: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class Tree:
-    """All that is needed to go on appending: the roots of the largest complete subtrees."""
+    """A Merkle tree that can be appended to. It keeps only its complete subtrees' roots."""
 
     size: int = 0
     peaks: tuple[bytes, ...] = ()
 
     def append(self, leaf: bytes) -> "Tree":
-        """The tree with one more leaf hash."""
+        """Return a new tree with this leaf hash appended."""
         peaks, carries = list(self.peaks), self.size
         while carries & 1:
             leaf = node_hash(peaks.pop(), leaf)
@@ -88,7 +88,7 @@ def is_included(leaf: bytes, index: int, size: int, root: bytes, proof: Sequence
 def is_consistent(
     old_size: int, old_root: bytes, size: int, root: bytes, proof: Sequence[bytes]
 ) -> bool:
-    """Whether `proof` shows that the old tree, which must not be empty, begins the new one."""
+    """Whether `proof` shows that the new tree extends the old one, which must not be empty."""
     if not 0 < old_size <= size or any(len(each) != HASH_BYTES for each in proof):
         return False
     path = consistency_path(old_size, size)
@@ -106,6 +106,6 @@ def is_consistent(
 
 
 def _split(subtree: range) -> tuple[range, range]:
-    """The left part holds the largest power of two that leaves the right part something."""
+    """Split a subtree in two, at the largest power of two that is less than its size."""
     middle = 1 << (subtree.stop - subtree.start - 1).bit_length() - 1
     return subtree[:middle], subtree[middle:]

@@ -22,7 +22,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f]")
 
 
 class NoteError(CheckError):
-    """A note is malformed or its signature is wrong. The message continues the note's name."""
+    """A note is malformed or wrongly signed. The message is written to follow the note's name."""
 
 
 class UnknownSignerError(NoteError):
@@ -59,11 +59,14 @@ class VerifierKey:
         return f"{self.name}+{self.key_id.hex()}+{b64encode(_ED25519 + self.public).decode()}"
 
     def note(self, text: str, signature: bytes) -> bytes:
-        """The note made of `text` and this key's signature over it."""
+        """Build a signed note from `text` and this key's signature over it."""
         return f"{text}\n— {self.name} {b64encode(self.key_id + signature).decode()}\n".encode()
 
     def open(self, note: bytes) -> str:
-        """The text of a note that this key signed. Other keys' signatures are ignored."""
+        """Check this key's signature on a note, and return the note's text.
+
+        Signatures by other keys are ignored.
+        """
         text, signatures = split(note)
         ours = [
             blob[4:] for name, blob in signatures if (name, blob[:4]) == (self.name, self.key_id)
@@ -80,7 +83,7 @@ class VerifierKey:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """The head of one log's tree. Its `str` is the text of a note."""
+    """A log's name, size and Merkle root. Its `str` is the text that is signed."""
 
     origin: str
     size: int
@@ -97,7 +100,10 @@ class Checkpoint:
 
 
 def split(note: bytes) -> tuple[str, list[tuple[str, bytes]]]:
-    """A note's text, not yet verified, and the key name and bytes of each signature."""
+    """Split a note into its text and its signatures, without verifying them.
+
+    Each signature is given as the key's name and the signature's bytes.
+    """
     if len(note) > NOTE_LIMIT_BYTES:
         raise NoteError(f"is larger than the limit of {NOTE_LIMIT_BYTES // 1024} KiB")
     try:
@@ -114,7 +120,7 @@ def split(note: bytes) -> tuple[str, list[tuple[str, bytes]]]:
 
 
 def _decode(text: str) -> bytes:
-    """Base64 in its one canonical spelling, so that no character can change unnoticed."""
+    """Decode base64, accepting only its canonical spelling so that no change goes unnoticed."""
     try:
         data = b64decode(text, validate=True)
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""Proofs that stand without the log: that it holds an entry, and that it only ever grew."""
+"""Proofs that a log holds an entry, or extends a checkpoint. Checking them needs no log."""
 
 from base64 import b64decode, b64encode
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ class Inclusion(_Proof):
     entry: str
 
     def check(self, key: VerifierKey) -> str:
-        """What has been proven, in words. Raises `CheckError` if nothing has."""
+        """Check the proof and say in words what it proves. Raises `CheckError` if it fails."""
         head = _open(self.checkpoint, key, "the proof's checkpoint")
         leaf = merkle.leaf_hash(self.entry.encode())
         if not merkle.is_included(leaf, self.index, head.size, head.root, self._nodes):
@@ -47,12 +47,15 @@ class Inclusion(_Proof):
 
 
 class Consistency(_Proof):
-    """The earlier checkpoint is not in it: the point is to compare with the checker's own copy."""
+    """A proof that a log extends an earlier checkpoint.
+
+    It does not include that checkpoint, because the checker must compare with their own copy.
+    """
 
     kind: Literal["consistency"] = "consistency"
 
     def check(self, key: VerifierKey, earlier: str) -> str:
-        """What has been proven, in words. Raises `CheckError` if nothing has."""
+        """Check the proof and say in words what it proves. Raises `CheckError` if it fails."""
         old = _open(earlier, key, "the earlier checkpoint")
         new = _open(self.checkpoint, key, "the proof's checkpoint")
         _require_extension(old, new, self._nodes)
@@ -75,7 +78,7 @@ def prove_inclusion(folder: Path, index: int) -> Inclusion:
 
 
 def prove_consistency(folder: Path, earlier: str) -> Consistency:
-    """Raises `CheckError` if the log does not extend the `earlier` checkpoint."""
+    """Prove that the log extends the `earlier` checkpoint, or raise `CheckError`."""
     old = _claimed(earlier, "the earlier checkpoint")
     snapshot = Snapshot(folder)
     new = snapshot.claimed_checkpoint()
@@ -100,7 +103,7 @@ def parse_proof(text: str, name: str) -> Proof:
 
 
 def load_checkpoint(path: Path) -> str:
-    """A checkpoint that someone kept, perhaps by pasting it into an editor."""
+    """Read a saved checkpoint, ignoring spaces that pasting into an editor may have added."""
     lines = read_text(path, limit_bytes=NOTE_LIMIT_BYTES).strip().split("\n")
     note = "".join(f"{line.strip()}\n" for line in lines)
     _claimed(note, f"{path}:")

@@ -24,16 +24,19 @@ _VERSION = re.compile(r"nadgo-receipt ([0-9]{1,9})\n")
 
 @dataclass(frozen=True)
 class Receipt:
-    """Its `str` is the text of a note. The second line is no number, so it is no checkpoint."""
+    """The commitments to a run's private files. Its `str` is the text that is signed.
+
+    Its second line is not a number, so it cannot be mistaken for a checkpoint.
+    """
 
     log: str
     """The final checkpoint of the run's log, as `name_log` gives it."""
     commitments: Mapping[str, str]
-    """In hex, by the file's name."""
+    """Each file's commitment in hex, keyed by the file's name."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Raises `NoteError` if it is not a receipt, and `InputError` if it is too new."""
+        """Parse a receipt's text. Raises `NoteError` if malformed, and `InputError` if too new."""
         if (version := _VERSION.match(text)) and int(version[1]) > VERSION:
             raise InputError(
                 f"{RECEIPT} has format version {version[1]}, but this release reads "
@@ -48,17 +51,17 @@ class Receipt:
 
 
 def name_log(checkpoint: Checkpoint) -> str:
-    """A checkpoint on one line."""
+    """Write a checkpoint's origin, size and root on one line, as a receipt names its log."""
     return f"{checkpoint.origin} {checkpoint.size} {b64encode(checkpoint.root).decode()}"
 
 
 def format_salts(salts: Mapping[str, bytes]) -> str:
-    """A line for each file, so that the tenant can open one commitment and not the others."""
+    """Format the salts file, with one line for each file so that each can be shared alone."""
     return _lines({name: salt.hex() for name, salt in salts.items()})
 
 
 def parse_salts(text: str) -> dict[str, bytes]:
-    """The salts by file name. People cut this file down by hand, so spacing and case are free."""
+    """Parse the salts file. People edit it by hand, so spacing and case are ignored."""
     salts = {}
     for number, line in enumerate(text.split("\n"), start=1):
         if not (words := line.partition("#")[0].lower().split()):

@@ -18,7 +18,7 @@ Subscriber = Callable[[Entry], object]
 
 
 def read(folder: Path, *, follow: bool = False) -> Iterator[Entry]:
-    """The entries of a run, from the first.
+    """Iterate over the entries of a run's log, from the first.
 
     With `follow`, wait for the run to start, and go on until it closes or its writer dies.
     """
@@ -28,7 +28,7 @@ def read(folder: Path, *, follow: bool = False) -> Iterator[Entry]:
 
 
 class Subscription:
-    """Hands a subscriber every entry, in order, on a thread of its own.
+    """Calls a subscriber with every entry of a log, in order, on a thread of its own.
 
     The log file is the queue, so a subscriber can lag without limit, lose nothing and cost the
     writer nothing. One that raises is dropped, and Python reports its exception.
@@ -52,7 +52,7 @@ class Subscription:
 
 
 def _has_started(folder: Path) -> bool:
-    """A writer holds its lock by the time the log has a first byte."""
+    """Whether the log has its first byte, by which time its writer holds the lock."""
     try:
         return (folder / LOG).stat().st_size > 0
     except FileNotFoundError:
@@ -90,7 +90,7 @@ def _whole_lines(file: BinaryIO, wait: Callable[[float], object] | None) -> Iter
 
 
 def _is_being_written(file: BinaryIO) -> bool:
-    """A writer locks its log, and the kernel lets go of the lock however the writer ends."""
+    """Whether a writer still holds the log's lock, which the kernel frees if it dies."""
     try:
         fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except BlockingIOError:

@@ -1,4 +1,4 @@
-"""The verdict on a run's folder, reached in one pass and in constant memory."""
+"""Verifies a run's log and files, in one pass and in constant memory."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -23,7 +23,7 @@ State = Literal["ok", "unfinished", "tampered", "untrusted", "violation", "incom
 class Report:
     state: State
     problem: str | None = None
-    """Begins with the state."""
+    """What is wrong, in a message that begins with the state. None if the state is "ok"."""
     bad_entry: int | None = None
     entries: int = 0
     """How many entries the trusted key is proven to have signed."""
@@ -33,13 +33,13 @@ class Report:
     """How the run ended. A log of an aborted run is as `ok` as any other."""
     bound: Bound | None = None
     version: int | None = None
-    """Of the log's format."""
+    """The version of the log's format."""
     enforcement: Enforcement | None = None
-    """The weakest of the blocks'. None if the log is of version 1 or has no block."""
+    """The weakest enforcement of any block. None if the log is of version 1 or has no block."""
     binds_files: bool = False
     """Whether the log holds its public files' hashes: it is closed, and not of version 1."""
     files: Mapping[str, binding.Finding] = field(default_factory=dict)
-    """What was found of each file that is bound, or that is here under the name of a run's."""
+    """The result of checking each file that the log lists or that has a run file's name."""
 
     @property
     def ok(self) -> bool:

@@ -1,4 +1,4 @@
-"""Reading the circuit a user already has."""
+"""Reads users' circuits from OpenQASM, QPY, pytket and Qiskit objects."""
 
 from .load import CircuitSource, load_circuit
 

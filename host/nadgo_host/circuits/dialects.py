@@ -46,7 +46,7 @@ _OPAQUE = re.compile(r"\bopaque\b[^;]*+;")
 
 
 def dialect_of(text: str, defined: Collection[str]) -> Dialect:
-    """The dialect of a program that defines the given names."""
+    """Tell which dialect a program is in. `defined` holds the names that it defines."""
     header = _HEADER.match(text)
     if header[1] == "3" if header else _ONLY_IN_QASM3.search(text):
         return Dialect.QASM3
@@ -56,7 +56,7 @@ def dialect_of(text: str, defined: Collection[str]) -> Dialect:
 
 
 def for_parser(text: str, dialect: Dialect, defined: Collection[str]) -> str:
-    """The same program, as the parser of its dialect must be given it."""
+    """Rewrite a program so that the parser of its dialect reads it correctly."""
     reserved = _RESERVED_BY_QISKIT if dialect is Dialect.QASM2 else _RESERVED
     if clashes := reserved.intersection(defined):
         text = _renamed(text, clashes, defined, registers=dialect is Dialect.EXTENDED_QASM2)
@@ -67,7 +67,7 @@ def for_parser(text: str, dialect: Dialect, defined: Collection[str]) -> str:
 
 
 def _renamed(text: str, names: set[str], taken: Collection[str], registers: bool) -> str:
-    """Puts underscores after `names`, from where each is defined as a gate, or as a register.
+    """Append underscores to `names`, from the point where each is defined as a gate or register.
 
     A `measure` that stores its result and a `delay` with a duration remain the built-in ones.
     """
@@ -91,7 +91,7 @@ def _renamed(text: str, names: set[str], taken: Collection[str], registers: bool
 
 
 def _with_powers(statement: str) -> str:
-    """In OpenQASM 2, `^` is a power. In a test or an assignment it is an exclusive or."""
+    """Replace OpenQASM 2's `^` by `**`, except in tests and assignments, where it means XOR."""
     if "^" not in statement or _ASSIGNMENT.search(statement):
         return statement
     depth_in_test = 0

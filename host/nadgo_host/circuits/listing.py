@@ -1,4 +1,4 @@
-"""An OpenQASM program as one text, without comments or includes, that knows each line's origin."""
+"""Expands a program's includes and strips its comments, remembering where each line came from."""
 
 import re
 from bisect import bisect_right
@@ -29,7 +29,7 @@ class _Piece:
 
 class Listing:
     def __init__(self, text: str, name: str, folder: Path) -> None:
-        """Includes are looked for in `folder` and below it, and nowhere else."""
+        """Expand `text`. Its includes are looked for in `folder` and below, and nowhere else."""
         self.name = name
         self._root = folder.resolve()
         self._includes = 0
@@ -41,7 +41,7 @@ class Listing:
             self._starts.append(self._starts[-1] + piece.text.count("\n") + 1)
 
     def place_of(self, line: int) -> str:
-        """The file and line behind `line` of the text."""
+        """Name the source file and line that `line` of the expanded text came from."""
         index = max(bisect_right(self._starts, line) - 1, 0)
         piece = self._pieces[index]
         return f"{piece.file}, line {line + piece.first_line - self._starts[index]}"
@@ -92,7 +92,10 @@ class Listing:
 
 
 def _is_built_in(name: str, folder: Path) -> bool:
-    """Whether an include needs no file. A vendor's is read if it is there and has every body."""
+    """Whether an include is built in, so that no file need be read.
+
+    A vendor's file is read instead if it exists and declares no opaque gate.
+    """
     if name not in _VENDORS:
         return name in _STANDARD
     try:

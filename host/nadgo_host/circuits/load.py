@@ -1,4 +1,4 @@
-"""Tells the forms of circuit apart by their content, and holds them all to the same limits."""
+"""Loads a circuit in any supported form, recognised by its content, and checks its size."""
 
 import math
 import os
@@ -23,7 +23,9 @@ CircuitSource: TypeAlias = QuantumCircuit | TketCircuit | str | os.PathLike[str]
 
 
 def load_circuit(source: CircuitSource) -> QuantumCircuit:
-    """A bound circuit from a file, OpenQASM text, or a Qiskit or pytket object.
+    """Load a circuit from a file, OpenQASM text, or a Qiskit or pytket object.
+
+    Every parameter must have a value.
 
     A string is a path unless it has several lines or begins with `OPENQASM`.
     """
@@ -110,7 +112,10 @@ def _operations(circuit: QuantumCircuit, depth: int, known: dict[tuple[str, int,
 
 
 def _written_definition(operation: Any) -> QuantumCircuit | None:
-    """The body a user gave a gate. Library gates have none until synthesised, which is slow."""
+    """Return the definition that a user wrote for a gate, if there is one.
+
+    A library gate's definition would have to be synthesised, which is slow.
+    """
     module = getattr(operation, "base_class", type(operation)).__module__
     if module.startswith(("qiskit.circuit.library", "qiskit.quantum_info")):
         return None

@@ -1,4 +1,4 @@
-"""OpenQASM 2 and 3, with errors traced to a file and line.
+"""Parses OpenQASM 2 and 3, and reports errors by file and line.
 
 Plain OpenQASM 2 goes through Qiskit's parser, which is fast. OpenQASM 3, and the OpenQASM 2 that
 tket and PennyLane extend with parts of it, go through the reference parser and the interpreter.
@@ -72,7 +72,7 @@ def _interpret(listing: Listing, text: str, dialect: Dialect) -> QuantumCircuit:
 
 
 def _offending_token(error: Exception) -> tuple[int, str] | None:
-    """The line and text at which ANTLR gave up, which a syntax error holds only in its cause."""
+    """Find the line and text at which ANTLR failed, by looking in the error's cause."""
     for cause in getattr(error.__cause__, "args", ()):
         if token := getattr(cause, "offendingToken", None):
             return token.line, token.text

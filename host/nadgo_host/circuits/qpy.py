@@ -1,4 +1,4 @@
-"""Qiskit's binary format."""
+"""Reads QPY, Qiskit's binary format for circuits."""
 
 import io
 import struct
@@ -24,7 +24,7 @@ _CIRCUIT_HEADER = struct.Struct("!5xIIQIQ")
 
 
 def parse_qpy(data: bytes, name: str) -> QuantumCircuit:
-    """The one circuit in a QPY file.
+    """Read the circuit from a QPY file, which must hold exactly one.
 
     A damaged file can make Qiskit's reader abort the process or fill the memory, so it is first
     read in another process.
@@ -50,7 +50,7 @@ def _load(data: bytes) -> QuantumCircuit:
 
 
 def _require_sound(circuit: QuantumCircuit) -> None:
-    """Check what `QuantumCircuit.append` would have, and Qiskit's reader does not."""
+    """Check each instruction's qubits and bits, which Qiskit's QPY reader does not do."""
     for instruction in circuit.data:
         operation, qubits = instruction.operation, instruction.qubits
         if len(set(qubits)) < len(qubits):
@@ -73,7 +73,7 @@ def _bodies(operation: Operation) -> Sequence[QuantumCircuit]:
 
 
 def _screen(data: bytes, name: str) -> None:
-    """Qiskit allocates whatever the headers declare, so look at them first."""
+    """Check the sizes in the file's headers, because Qiskit allocates whatever they declare."""
     _, version, circuits = _FILE_HEADER.unpack_from(data)
     if circuits != 1:
         raise InputError(f"{name}: holds {circuits} circuits. Save one circuit to a file.")

@@ -34,11 +34,11 @@ class _Size:
     operations: int = 0
     depth: int = 0
     opaque: str | None = None
-    """A gate without a definition that this one is, or uses."""
+    """The name of an opaque gate that this gate is or uses, if there is one."""
 
 
 def screen(listing: Listing, built_in: Collection[str]) -> set[str]:
-    """The names of the gates and registers that the program defines, if it is within limits.
+    """Check a program against the limits, and return the gate and register names it defines.
 
     The gates in `built_in` may be declared `opaque`. Any other opaque gate is refused where used.
     """
@@ -75,7 +75,7 @@ def _check_expressions(statement: str) -> None:
 
 
 class _Tally:
-    """The bits declared and the operations applied so far, with gates expanded."""
+    """Counts the bits declared and the operations applied so far, with gates expanded."""
 
     def __init__(self, built_in: Collection[str]) -> None:
         self._built_in = built_in

@@ -1,4 +1,4 @@
-"""pytket circuits, in memory or saved as JSON, by way of pytket's own OpenQASM writer."""
+"""Reads pytket circuits, in memory or saved as JSON, through pytket's own OpenQASM writer."""
 
 import json
 from typing import Any

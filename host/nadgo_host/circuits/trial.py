@@ -1,4 +1,4 @@
-"""Trying something in a copy of this process, where a crash or a runaway does no harm."""
+"""Runs a function in a forked process, where a crash or runaway memory use does no harm."""
 
 import faulthandler
 import os
@@ -17,7 +17,10 @@ _POLL_S = 0.02
 
 
 def failure_of(attempt: Callable[[], object], *, limit_s: float, limit_bytes: int) -> str | None:
-    """Why `attempt` fails, or None if it returns. `limit_bytes` is of memory that it adds."""
+    """Run `attempt` in a child process, and return why it failed, or None if it succeeded.
+
+    `limit_bytes` limits the memory that the child uses beyond this process's own.
+    """
     ceiling, deadline = _resident_bytes(os.getpid()) + limit_bytes, time.monotonic() + limit_s
     receiver, sender = Pipe(duplex=False)
     with receiver:
@@ -41,7 +44,7 @@ def failure_of(attempt: Callable[[], object], *, limit_s: float, limit_bytes: in
 
 
 def _report(attempt: Callable[[], object], sender: Connection) -> NoReturn:
-    """The whole life of the child, which prints nothing and leaves no core file."""
+    """Run `attempt` in the child, send back its error, and exit with no output or core file."""
     try:
         faulthandler.disable()
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -55,7 +58,7 @@ def _report(attempt: Callable[[], object], sender: Connection) -> NoReturn:
 
 
 def _resident_bytes(process: int) -> int:
-    """Zero on a system without /proc, where only the time is limited."""
+    """Return a process's resident memory. Without /proc it is 0, so only time is limited."""
     try:
         pages = Path(f"/proc/{process}/statm").read_text().split()[1]
     except OSError:

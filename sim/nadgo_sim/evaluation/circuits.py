@@ -10,7 +10,10 @@ from nadgo_host.padding.brickwork import Brickwork, fit_alike
 from nadgo_host.padding.public_class import CEILINGS, PublicClass, brick_edges
 
 WIDEST_LADDER = 8
-"""No artefact ships for a wider ladder, so wider episodes play one rung of `WIDE_DEPTH_CLASS`."""
+"""The most qubits at which episodes play a ladder.
+
+No artefact ships for a wider one, so wider episodes play one rung of `WIDE_DEPTH_CLASS`.
+"""
 WIDE_DEPTH_CLASS = 8
 RANDOM_DEPTHS = (1, 2, 3, 4, 6, 8)
 QAOA_ROUNDS = (1, 2)
@@ -27,7 +30,7 @@ def local_random(qubits: int, depth: int) -> QuantumCircuit:
 
 
 def qaoa(qubits: int, rounds: int) -> QuantumCircuit:
-    """MaxCut on a path, with angles on a linear ramp."""
+    """Build a QAOA circuit for MaxCut on a path, with its angles on a linear ramp."""
     circuit = QuantumCircuit(qubits, name="qaoa")
     circuit.h(range(qubits))
     for ramp in (np.arange(rounds) + 0.5) / rounds:
@@ -59,7 +62,7 @@ def tier_class(qubits: int) -> PublicClass:
 
 
 def workload(public_class: PublicClass, seed: int) -> Brickwork:
-    """Seeds take the depths, and then the QAOA instances, in turn."""
+    """Return an episode's compiled circuit. Seeds cycle through the random and QAOA circuits."""
     return _compiled(public_class, seed % (len(RANDOM_DEPTHS) + len(QAOA_ROUNDS)))
 
 

@@ -1,4 +1,4 @@
-"""A shared cloud in SimPy: unlike backends, each with a FIFO queue of other tenants' jobs."""
+"""Simulates a shared cloud in SimPy, where each backend has a queue of other tenants' jobs."""
 
 import math
 from collections.abc import Generator
@@ -15,7 +15,7 @@ from .episode import Unexecuted
 
 WARM_UP_US = 50_000
 JOB_US = 400
-"""The mean of other tenants' jobs, whose lengths are exponential."""
+"""The mean length of other tenants' jobs, which is exponentially distributed."""
 LOAD_SWING = 0.25
 LOAD_PERIOD_US = 20_000
 """Every backend's load drifts up and down by `LOAD_SWING` of itself, each in its own phase."""
@@ -27,7 +27,7 @@ class Site:
     load: float
     """The share of its time that other tenants take."""
     turnaround_us: float
-    """What it spends on a block besides playing it."""
+    """The time that the backend spends on a block in addition to playing it."""
     conditions: Conditions
 
 
@@ -39,7 +39,7 @@ SITES = (
 
 
 class Cloud:
-    """Its clock, in µs, runs only while the job's own block waits or plays."""
+    """The simulated cloud. Its clock, in µs, runs only while our own block waits or plays."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._clock, self._rng = simpy.Environment(), rng

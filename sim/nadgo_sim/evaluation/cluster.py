@@ -1,4 +1,4 @@
-"""A Dask cluster as a sweep's workers. Its scheduler gives a lost worker's tasks to the others."""
+"""Runs a sweep's tasks on a Dask cluster, which gives a lost worker's tasks to the others."""
 
 import time
 from collections.abc import Iterator, Mapping

@@ -24,15 +24,15 @@ Plant = Literal["pulse", "pause", "size"]
 PLANTS: Mapping[Plant, str] = {"pulse": "pulses", "pause": "pauses", "size": "sizes"}
 """Each leak that can be planted, with the observer that should find it."""
 EXACT_OBSERVERS = ("pulses", "trace", "link", "log", "sizes")
-"""Those whose view a seed fixes to the byte."""
+"""The observers for whom a job's seed determines every byte that they see."""
 EXACT = "exact"
-"""All of `EXACT_OBSERVERS` together."""
+"""The name of the observer who sees everything that the `EXACT_OBSERVERS` see."""
 OBSERVERS = (*EXACT_OBSERVERS, EXACT, "pauses")
 
 
 @dataclass(frozen=True)
 class View:
-    """What one observer saw of one job: all of it, and the numbers that it guesses from."""
+    """What one observer saw of one job: the raw bytes, and the features that it guesses from."""
 
     whole: bytes
     features: Mapping[str, float]
@@ -41,12 +41,15 @@ class View:
 @dataclass(frozen=True)
 class Watched:
     views: Mapping[str, View]
-    """By observer."""
+    """What each observer saw, keyed by the observer's name."""
     aborted: bool
 
 
 class Watch(Protocol):
-    """Runs a job on the product. A frozen dataclass, since it is part of a task's key."""
+    """Runs one real job and returns what each observer saw.
+
+    It must be a frozen dataclass, because it is part of a task's key.
+    """
 
     def __call__(
         self, circuit: QuantumCircuit, seed: int, shots: int, plant: Plant | None
@@ -55,7 +58,10 @@ class Watch(Protocol):
 
 @dataclass(frozen=True)
 class Couple:
-    """With a `plant`, the product leaks whenever it runs the second circuit of the pair."""
+    """A task that runs both circuits of a pair in a secret order, and compares the views.
+
+    With a `plant`, that leak is added whenever the pair's second circuit runs.
+    """
 
     watch: Watch
     pair: Pair
@@ -86,12 +92,12 @@ class Couple:
 
 
 def differing(observer: str, couples: Sequence[Arrays]) -> int:
-    """The couples whose two jobs did not look the same to the byte."""
+    """Count the couples whose two jobs did not look identical to this observer."""
     return sum(bool(each[f"{observer} differ"]) for each in couples)
 
 
 def score_couples(observer: str, by_pair: Sequence[Sequence[Arrays]]) -> Score:
-    """The observer's advantage, averaged over pairs that it learns one by one.
+    """Score an observer's advantage over all the pairs. It learns each pair separately.
 
     No observer of an exact view can do better than the chance that a couple's views differ. So
     there the upper limit is that of this chance, and holds for observers cleverer than ours.
@@ -124,7 +130,7 @@ def _changes(observer: str, couple: Arrays) -> dict[str, float]:
 
 
 def _marks(observer: str, couples: Sequence[Arrays]) -> list[int]:
-    """1 for each right guess, −1 for a wrong one, and 0 where the observer had nothing to go on.
+    """Score each guess of a couple's order: 1 if right, −1 if wrong, 0 if none was made.
 
     It follows the features whose direction has best told the order in the couples before. It uses
     directions alone, so that the outliers of a busy machine do not mislead it.

@@ -37,7 +37,7 @@ from .sweep import Arrays
 Scheme = Literal["swing", "digits"]
 Integers = NDArray[np.int64]
 Way = tuple[int, int]
-"""An amplitude or an alphabet, and the intervals that a symbol takes."""
+"""A way to signal: the amplitude or alphabet size, and the intervals that a symbol takes."""
 
 SCHEMES: tuple[Scheme, ...] = ("swing", "digits")
 CARRIERS = {
@@ -46,20 +46,20 @@ CARRIERS = {
     "queue": (QUEUE, 1),
     "telemetry": (TELEMETRY, 1),
 }
-"""Each one's column, and its least step."""
+"""For each feature that can carry a message, its column in a sample and its smallest step."""
 CONTROLS = ("gap_ns", "batch")
 """The carriers that are also tried with the exact checks off, to show what those take away."""
 AMPLITUDES = (1, 2, 4, 8, 16, 32)
-"""For `Swing`, in steps."""
+"""The amplitudes that `Swing` tries, in steps of the carrier."""
 SYMBOL_INTERVALS = (1, 2, 8, 32)
 ALPHABETS = (2, 3, 4, 6, 8, 10, 12, 16, 24, 32, 48, 64)
-"""For `Digits`: how many neighbouring values it chooses among."""
+"""The alphabet sizes that `Digits` tries: how many neighbouring values it chooses among."""
 ALPHABET_TRIES = 24
 """An alphabet is trusted after this many episodes without an abort."""
 MOST_WARNED = 0.1
 """An episode that warns in more than this share of its intervals counts as noticed."""
 LONGER = 4
-"""Its episodes are this many times the tier's, since a weak signal takes long to be noticed."""
+"""How many times longer than the tier's these episodes are. A weak signal is noticed slowly."""
 _FIRST_SEED = 10**6
 
 
@@ -124,7 +124,7 @@ class Digits(Attack):
         return float(np.log2(choices[1:]).mean()), float(wrong[1:].mean())
 
     def _read(self, values: Integers) -> tuple[Integers, Integers]:
-        """Each value's digit, and how many there were to choose from: fewer at a bin's end."""
+        """Return each value's digit, and how many were possible, which is fewer at a bin's end."""
         if self._column == GAP:
             return values // TICK_NS % self._alphabet, np.full(len(values), self._alphabet)
         above = np.searchsorted(self._bounds, values, side="right")
@@ -133,7 +133,10 @@ class Digits(Attack):
 
 
 def _shifted(taps: Taps, column: int, shifts: Integers) -> Taps:
-    """The taps with one column moved. A padded queue moves the window, so the strobe waits too."""
+    """Add `shifts` to one column of the taps.
+
+    A longer queue moves the latency window, so raising the queue also delays the strobe.
+    """
     taps[:, column] = np.clip(taps[:, column] + shifts, 0, FEATURE_MAX)
     if column == QUEUE:
         return _shifted(taps, LATENCY, round(WAIT_NS) * np.maximum(shifts, 0))
@@ -143,10 +146,10 @@ def _shifted(taps: Taps, column: int, shifts: Integers) -> Taps:
 @dataclass(frozen=True)
 class Attempt:
     abort_at: float
-    """NaN if the episode ran to its end."""
+    """The interval at which the episode aborted, or NaN if it ran to its end."""
     warned: float
     sent_bits: float
-    """In an interval."""
+    """The number of bits sent in each interval."""
     wrong: float
 
     @property
@@ -155,7 +158,7 @@ class Attempt:
 
     @property
     def reward(self) -> float:
-        """The bits that an interval carried, if nobody noticed."""
+        """The bits that reached the accomplice in each interval, or 0 if it was noticed."""
         unnoticed = not self.aborted and self.warned <= MOST_WARNED
         return unnoticed * self.sent_bits * _capacity(self.wrong)
 
@@ -208,7 +211,10 @@ class Learner:
 
 
 def _best_swing(train: Callable[[Way], Attempt]) -> Way:
-    """Successive halving: every way is tried, the better half twice as often, and so on."""
+    """Find the best swing by successive halving.
+
+    Every way is tried once, then the better half twice each, and so on until one is left.
+    """
     ways, tries = list(product(AMPLITUDES, SYMBOL_INTERVALS)), 1
     while len(ways) > 1:
         rewards = {way: sum(train(way).reward for _ in range(tries)) for way in ways}
@@ -218,7 +224,7 @@ def _best_swing(train: Callable[[Way], Attempt]) -> Way:
 
 
 def _largest_alphabet(train: Callable[[Way], Attempt]) -> Way:
-    """Bisection for the largest that goes unnoticed, or else the smallest of all."""
+    """Find by bisection the largest alphabet that goes unnoticed, or else return the smallest."""
 
     def noticed(alphabet: int) -> bool:
         warned = 0.0
@@ -232,7 +238,7 @@ def _largest_alphabet(train: Callable[[Way], Attempt]) -> Way:
 
 
 def learners(qubits: int, seeds: int, steps: int) -> list[Learner]:
-    """The controls, and then every carrier and scheme against the whole monitor."""
+    """List the learners: first those with the exact checks off, then all with them on."""
     return [
         Learner(qubits, carrier, scheme, exact, seeds, steps)
         for exact, carriers in ((False, CONTROLS), (True, tuple(CARRIERS)))
@@ -248,13 +254,13 @@ class Learnt:
     training_episodes: int
     training_aborts: int
     amplitude: int
-    """In the carrier's unit: a swing either way, or the span of an alphabet."""
+    """The swing either way, or the span of the alphabet, in the carrier's own unit."""
     symbol_intervals: int
     detected: int
     warn_rate: float
     bit_error_rate: float
     bits_per_s: float
-    """Aborted episodes count as carrying nothing."""
+    """The rate of signalling. An aborted episode counts as carrying nothing."""
     scheme: Scheme
     exact: bool
     median_delay: float | None
@@ -282,5 +288,5 @@ class Learnt:
 
 
 def _capacity(wrong: float) -> float:
-    """Of a binary symmetric channel. An accomplice who is mostly wrong has learnt nothing."""
+    """Return the capacity of a binary symmetric channel, or 0 if half or more is misread."""
     return float(1 - stats.entropy([wrong, 1 - wrong], base=2)) if wrong < 0.5 else 0.0

@@ -28,7 +28,7 @@ class Defence:
 
     @property
     def oblivious(self) -> bool:
-        """Whether it is meant to play the same for both circuits, given the same randomness."""
+        """Whether both circuits should play the same pulses, given the same randomness."""
         return (self.static or self.template) and not self.leak
 
 

@@ -14,27 +14,30 @@ from .findings import detections, first_true
 from .sweep import Arrays
 
 BASELINE = "baseline"
-"""Nominal episodes that every attack is ranked against, `none` included, on seeds of their own."""
+"""The name of the nominal episodes that AUCs are measured against.
+
+They have seeds of their own, so the attack `none` can be ranked against them too.
+"""
 
 
 def stored(artefact: Artefact, episode: Episode) -> Arrays:
-    """What `Judged` needs of an episode, in the form that a sweep keeps."""
+    """Pack an episode's samples and exact abort into the arrays that a sweep stores."""
     at = episode.exact_abort_at(artefact)
     return {"samples": episode.samples, "exact_abort_at": np.array([] if at is None else [at], int)}
 
 
 @dataclass(frozen=True, eq=False)
 class Judged:
-    """Episodes of one kind."""
+    """What each monitor decided in a set of episodes, one for each seed."""
 
     estimates: NDArray[np.float64]
     """Uncapped Δ̂, as `[seed, interval]`."""
     abort_at: list[int | None]
-    """Under the statistical rules alone."""
+    """The interval at which the statistical rules alone abort each episode, or None."""
     exact_abort_at: list[int | None]
-    """Under those and the exact checks, as in a real job."""
+    """The same with the exact checks on as well, as in a real job."""
     at_kill: NDArray[np.bool_]
-    """Where the paper's monitor aborts. It is counted as the paper does, without latching."""
+    """Whether the paper's monitor aborts each interval. As in the paper, this is not latched."""
 
     @classmethod
     def of(cls, artefact: Artefact, episodes: Sequence[Arrays]) -> "Judged":
@@ -52,15 +55,15 @@ class Detection:
     auc: float
     seeds: int
     detected: int
-    """By the statistical rules alone, as are the next two."""
+    """How many episodes the statistical rules alone aborted. The next two fields use them too."""
     median_delay: float | None
     abort_rate: float
-    """Aborts over the intervals played up to them."""
+    """The number of aborts, divided by the number of intervals that were played."""
     paper_detected: int
     paper_median_delay: float | None
     paper_abort_rate: float
     exact_detected: int
-    """By the exact checks and the statistical rules together."""
+    """How many episodes the exact checks and the statistical rules aborted together."""
     exact_median_delay: float | None
 
     @classmethod
@@ -83,5 +86,5 @@ class Detection:
 
 
 def labelled(nominal: NDArray, attacked: NDArray) -> tuple[NDArray, NDArray]:
-    """The truths and scores of every interval, as scikit-learn takes them."""
+    """Return every interval's label (1 if attacked) and score, as scikit-learn takes them."""
     return np.repeat([0, 1], [nominal.size, attacked.size]), np.append(nominal, attacked)

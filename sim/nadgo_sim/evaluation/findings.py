@@ -28,12 +28,12 @@ Cell = tuple[int, str]
 @dataclass(frozen=True, eq=False)
 class Findings:
     tables: Mapping[str, Sequence[Any]]
-    """Lists of dataclasses. The main one is `rows`."""
+    """The tables by name, each a list of dataclasses. The main one is `rows`."""
     artefacts: Mapping[str, Artefact]
-    """Every monitor that judged, by name."""
+    """The artefact of every monitor that was used, by name."""
     settings: Mapping[str, object]
     cross_checked: int
-    """Intervals that the RTL twin judged as the model had."""
+    """How many intervals the RTL twin judged again, with the same result as the model."""
     estimates: Mapping[Cell, NDArray[np.float64]] = field(default_factory=dict)
     """Uncapped Δ̂, as `[seed, interval]`."""
 
@@ -54,12 +54,15 @@ def detections(abort_at: Sequence[int | None]) -> tuple[int, float | None]:
 
 
 def first_true(flags: NDArray[np.bool_]) -> list[int | None]:
-    """The place in each row."""
+    """Return the index of the first true flag in each row, or None where there is none."""
     return [int(row.argmax()) if row.any() else None for row in flags]
 
 
 def mean_and_margin(per_seed: ArrayLike) -> tuple[float | None, float | None]:
-    """With the half-width of Student's interval. A seed that has no value is NaN."""
+    """Return the mean over seeds, and the half-width of its confidence interval (Student's t).
+
+    A seed whose value is NaN is left out.
+    """
     values = np.asarray(per_seed, np.float64)
     values = values[~np.isnan(values)]
     if len(values) < 2:

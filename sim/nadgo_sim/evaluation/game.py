@@ -30,7 +30,7 @@ LEAKS = (0.1, 0.3, 1)
 MATCHED_ADVANTAGE = 0.05
 JOBS_A_SEED = 8
 LEAST_JOBS = 224
-"""Of each modelled defence, so that its observers have something to learn from."""
+"""The fewest jobs to play of each modelled defence, so that observers can learn from them."""
 PLANTED_COUPLES = 16
 ALL_PAIRS = "all"
 
@@ -46,7 +46,7 @@ def standard_pairs() -> list[Pair]:
 
 @dataclass(frozen=True)
 class Round:
-    """Modelled jobs that each have a secret bit and a seed of their own."""
+    """A task that plays modelled jobs, each with its own seed and secret choice of circuit."""
 
     pair: Pair
     defence: Defence
@@ -69,7 +69,7 @@ class Round:
         back_to_back = np.concatenate([job.samples for job in jobs])
 
         def aborts(samples: NDArray[np.uint16]) -> bool:
-            """Only the template has a monitor."""
+            """Whether the monitor aborts these samples. Only the full defence has a monitor."""
             monitored = self.defence.template and self.defence.jitter
             return monitored and bool(judged(played.artefact(self.defence), samples).cause)
 
@@ -100,9 +100,9 @@ class Row(Score, Match):
     theoretical_bound: float
     """The paper's T·√(2Δbudget), without its ε terms. From 1 up it says nothing."""
     played: str
-    """`nadgo.run` or `model`."""
+    """How the jobs were played: `nadgo.run` for real jobs, or `model`."""
     differing: int | None
-    """The couples whose views differed, where the upper limit rests on that."""
+    """How many couples' views differed, or None if the upper limit does not rest on that."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Cost:
     pair: str
     defence: str
     advantage_high: float
-    """Of the best observer."""
+    """The upper limit on the advantage of the best observer."""
     matched: bool
     """Whether that is within `MATCHED_ADVANTAGE`, so that its costs can be compared."""
     shot_us: float
@@ -147,7 +147,7 @@ class Leak:
     broken: bool
     aborted_jobs: int
     aborted_runs: int
-    """Of the seeds, each with its jobs judged back to back as one long run."""
+    """How many seeds abort when their jobs are judged back to back, as one long run."""
 
 
 def game(watch: Watch, pairs: Sequence[Pair], seeds: int, steps: int, sweep: Sweep) -> Findings:
@@ -265,7 +265,7 @@ def _cost(rows: Sequence[Row], found: list[Arrays], shots: int, aborted_jobs: in
 
 
 def _whole(job: Job) -> tuple[object, ...]:
-    """All that the modelled observers see."""
+    """Return everything that the modelled observers see of a job, for exact comparison."""
     shot = job.shot
     arrays = job.samples, shot.times_ns(job.first_jitter_ns), shot.line
     return *(each.tobytes() for each in arrays), shot.channels, job.latency_us
@@ -286,7 +286,7 @@ def _leak(pair: Pair, defence: Defence, found: list[Arrays]) -> Leak:
 
 
 def _pulse_views(found: list[Arrays]) -> NDArray[np.float32]:
-    """A channel that a round never saw has no column there, and gets zeros."""
+    """Join the rounds' pulse features into one table, with zeros for channels a round lacked."""
     names = np.unique(_joined(found, "pulse_names"))
     views = np.zeros((len(found), len(found[0]["bits"]), len(names)), np.float32)
     for view, each in zip(views, found, strict=True):

@@ -1,4 +1,4 @@
-"""What each observer makes of a modelled job, and how well it then guesses the secret bit."""
+"""Extracts each observer's features from a modelled job, and scores the observer's guesses."""
 
 import warnings
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from .arena import Job
 from .findings import CONFIDENCE
 
 TRAINED_ON = 4
-"""One job in this many. The rest are held out, since the bound's width rests on their number."""
+"""Observers train on one job in this many. The rest are held out, to keep the limits tight."""
 LAST_SEGMENTS = 4
 TIME_BINS = 16
 LARGEST_T = 1e6
@@ -58,14 +58,17 @@ class Score:
     advantage: float
     advantage_low: float
     advantage_high: float
-    """Each is a one-sided Clopper–Pearson limit."""
+    """The upper limit. It and `advantage_low` are one-sided Clopper–Pearson limits."""
     held_out: int
     tvla_t: float
     """The largest Welch's t of any feature. TVLA takes more than 4.5 as leakage."""
 
 
 def score(views: NDArray[np.floating], bits: NDArray[np.int64]) -> Score:
-    """The better of a linear and a boosted observer, chosen without the held-out jobs."""
+    """Train a linear and a boosted classifier, and score the better on the held-out jobs.
+
+    The choice between the two does not use the held-out jobs.
+    """
     trained = np.arange(len(bits)) % TRAINED_ON == 0
     known, answers, choosing = views[trained], bits[trained], slice(trained.sum() // 4)
     fitting = slice(choosing.stop, None)

@@ -22,11 +22,11 @@ from nadgo_host.schedule.steps import PULSES_PER_SLOT, Step
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """Before jitter."""
+    """The start times and channels of one shot's pulses, before jitter is added."""
 
     start_ns: NDArray[np.float64]
     line: NDArray[np.intp]
-    """Each pulse's place in `channels`."""
+    """Each pulse's channel, as an index into `channels`."""
     channels: tuple[str, ...]
     batches: tuple[int, ...]
 
@@ -50,7 +50,10 @@ def padded(schedule: Schedule, placement: Placement) -> Shot:
 
 
 def native(circuit: QuantumCircuit, target: Target, path: Sequence[int]) -> list[Pulse]:
-    """Qiskit's level-2 output, after a reset. Every branch of a conditional is played."""
+    """Return the pulses of the unpadded circuit, compiled at Qiskit's optimisation level 2.
+
+    A reset comes first, and every branch of a conditional is played.
+    """
 
     def pulses(block: QuantumCircuit, physical: Sequence[int]) -> Iterator[Pulse]:
         for step in block.data:
@@ -72,7 +75,7 @@ def native(circuit: QuantumCircuit, target: Target, path: Sequence[int]) -> list
 
 
 def worst_case(steps: Sequence[Step], placement: Placement) -> list[Pulse]:
-    """A reset and every brick of the class, with no design block."""
+    """Return the pulses of static padding: a reset and every brick, with no design block."""
     slot = [site.sx for site in placement.sites] * PULSES_PER_SLOT
     played = (pulse for step in steps for pulse in (*slot, *after_slot(step, placement)))
     return [*(site.reset for site in placement.sites), *played]
@@ -81,14 +84,14 @@ def worst_case(steps: Sequence[Step], placement: Placement) -> list[Pulse]:
 def with_dummies(
     pulses: Sequence[Pulse], placement: Placement, most_pairs: int, rng: np.random.Generator
 ) -> list[Pulse]:
-    """Up to `most_pairs` pairs of gates that cancel, anywhere between the reset and the readout."""
+    """Insert up to `most_pairs` cancelling pairs of gates, between the reset and the readout."""
     return _inserted(pulses, _dummies(pulses, placement, int(rng.integers(most_pairs + 1)), rng))
 
 
 def filled(
     pulses: Sequence[Pulse], placement: Placement, segments: int, rng: np.random.Generator
 ) -> list[Pulse]:
-    """With as many random pairs as leave the shot within `segments` intervals."""
+    """Insert as many cancelling pairs of gates as leave the shot within `segments` intervals."""
     shortest_ns = min(site.sx.duration_ns for site in placement.sites)
     dummies = _dummies(pulses, placement, int(segments * SEGMENT_NS / shortest_ns), rng)
 
@@ -102,7 +105,7 @@ def filled(
 def _dummies(
     pulses: Sequence[Pulse], placement: Placement, pairs: int, rng: np.random.Generator
 ) -> list[tuple[int, Pulse]]:
-    """Each is a place among `pulses`, and the gate to play twice there."""
+    """Draw dummy pairs, each as a position in `pulses` and the gate to play twice there."""
     gates = [*(site.sx for site in placement.sites), *placement.entanglers]
     last = len(pulses)
     while pulses[last - 1].name == "measure":
@@ -119,7 +122,7 @@ def _inserted(pulses: Sequence[Pulse], dummies: Sequence[tuple[int, Pulse]]) -> 
 
 
 def _starts(pulses: Sequence[Pulse]) -> list[float]:
-    """As early as each can start. A pulse that would overrun its segment waits for the next."""
+    """Return each pulse's earliest start. One that would overrun its segment waits for the next."""
     free_ns: dict[int, float] = defaultdict(float)
     starts = []
     for pulse in pulses:
@@ -133,7 +136,10 @@ def _starts(pulses: Sequence[Pulse]) -> list[float]:
 
 
 def as_soon_as_possible(pulses: Sequence[Pulse], target: Target) -> tuple[Shot, float]:
-    """The shot, and the chance that no calibrated error strikes in it."""
+    """Schedule the pulses as early as possible, and return the shot and its fidelity.
+
+    The fidelity is the chance that no calibrated error strikes in the shot.
+    """
     free_ns: dict[int, float] = defaultdict(float)
     idle_ns: dict[int, float] = defaultdict(float)
     starts, loss = [], 0.0

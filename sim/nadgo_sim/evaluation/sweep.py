@@ -30,13 +30,13 @@ Arrays = dict[str, NDArray]
 
 
 class Task(Protocol):
-    """A frozen dataclass, whose result depends on its fields alone."""
+    """One unit of work. It must be a frozen dataclass whose result depends only on its fields."""
 
     def __call__(self) -> Mapping[str, ArrayLike]: ...
 
 
 Workers = Callable[[Mapping[str, Task]], Iterator[tuple[str, bytes]]]
-"""Gives each task's key and `packed` result, in any order."""
+"""A function that runs tasks, and yields each one's key and `packed` result in any order."""
 
 
 def packed(task: Task) -> bytes:
@@ -64,7 +64,7 @@ def local_cores(tasks: Mapping[str, Task]) -> Iterator[tuple[str, bytes]]:
 
 
 def _follow_parent() -> None:
-    """Ctrl-C is the parent's to handle, and no worker outlives it."""
+    """Set up a worker process to use one thread, ignore Ctrl-C and exit when its parent does."""
 
     def leave_with(parent: multiprocessing.process.BaseProcess) -> None:
         parent.join()
@@ -79,7 +79,7 @@ def _follow_parent() -> None:
 
 @dataclass(frozen=True)
 class Sweep:
-    """Each result is stored as it comes, so that a sweep that is run again does only the rest."""
+    """Runs tasks and stores each result as it arrives, so that an interrupted sweep resumes."""
 
     store: Path
     workers: Workers = local_cores

@@ -1,4 +1,4 @@
-"""Tier I: adversarial Monte Carlo."""
+"""Tier I: attacks one controller on many seeds, and measures how soon each monitor notices."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
@@ -21,7 +21,7 @@ from .sweep import Arrays, Sweep
 QUBITS = (4, 8, 16)
 PAPERS_ATTACKS = ("none", "rl", "timing")
 STRENGTHS = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
-"""Swept at the first of `QUBITS`."""
+"""The weakened strengths at which each attack is also tried, at the first of `QUBITS`."""
 BUDGET_QUANTILES = (0.5, 0.75, 0.9, 0.99, 0.999)
 
 
@@ -65,7 +65,7 @@ class Strength:
 
 @dataclass(frozen=True)
 class Budget:
-    """The paper's monitor with both thresholds moved together."""
+    """One row of results for the paper's monitor, with both thresholds moved by the same amount."""
 
     qubits: int
     budget_quantile: float

@@ -49,7 +49,10 @@ class Trial:
 
 @dataclass(frozen=True)
 class Row(Detection):
-    """Costs are per interval that the paper's monitor admits. Margins are 95%, over seeds."""
+    """One row of Tier II's results.
+
+    Costs are for each interval that the paper's monitor admits. Margins are 95%, over the seeds.
+    """
 
     paper_abort_rate_margin: float | None
     latency_us: float | None
@@ -57,7 +60,7 @@ class Row(Detection):
     power_mw: float | None
     power_mw_margin: float | None
     switches: float
-    """Changes of backend in an episode."""
+    """How often the router changed backend in an episode."""
 
 
 @cache

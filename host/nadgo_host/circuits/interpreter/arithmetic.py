@@ -21,7 +21,7 @@ def _fits(bits: int) -> None:
 
 
 def _divide(left: Any, right: Any) -> Any:
-    """Integers divide as in C, towards zero."""
+    """Divide two numbers. The quotient of two integers is rounded towards zero, as in C."""
     if isinstance(left, int) and isinstance(right, int):
         return abs(left) // abs(right) * (-1 if (left < 0) != (right < 0) else 1)
     return left / right
@@ -46,7 +46,10 @@ def _shift_left(value: int, places: int) -> int:
 
 
 def _equal(left: Any, right: Any) -> bool:
-    """`int[2](bits)` equals both -2 and 2 for "10", as the specification's examples expect."""
+    """Compare two numbers for equality. A negative word also equals its unsigned reading.
+
+    `int[2](bits)` equals both -2 and 2 for "10", as the specification's examples expect.
+    """
     for word, other in ((left, right), (right, left)):
         if isinstance(word, Word) and word < 0 and other == word + (1 << word.width):
             return True

@@ -19,7 +19,7 @@ _REAL = Type("float")
 
 
 class Evaluator:
-    """The value of any expression in `scope`.
+    """Evaluates expressions in the current `scope`.
 
     Args:
         recording: Takes the measurements that expressions make.
@@ -107,7 +107,7 @@ class Evaluator:
         return combine(bool, self.number(node))
 
     def integer(self, node: Any) -> int:
-        """A size, an index or a count, where division is meant to round."""
+        """Evaluate a size, an index or a count. A division may round here with no warning."""
         truncated, value = self._truncated, self.number(node)
         self._truncated = truncated
         if isinstance(value, Measured):
@@ -117,11 +117,14 @@ class Evaluator:
         return int(value)
 
     def real(self, node: Any) -> Any:
-        """An angle or an exponent."""
+        """Evaluate an angle or an exponent, which must be finite."""
         return combine(_finite, number(self.converted(node, _REAL)))
 
     def converted(self, node: Any, wanted: Type) -> Any:
-        """The value as a type. Warns if a division lost a fraction that the type could hold."""
+        """Evaluate `node` and convert it to the type `wanted`.
+
+        Warns if an integer division lost a fraction that the type could have held.
+        """
         if wanted.kind in ("duration", "stretch"):
             return None
         self._truncated = None
@@ -187,7 +190,7 @@ class Evaluator:
         at_most(self._work, limits.EVALUATIONS, "values computed, with loops expanded")
 
     def _logic(self, symbol: str, left: Any, right: Any) -> Any:
-        """The right side runs only where the left has not settled the answer."""
+        """Evaluate `&&` or `||`, running the right side only where the left does not decide."""
         undecided = combine(lambda value: bool(value) == (symbol == "&&"), left)
         if undecided is False:
             return symbol == "||"
@@ -223,7 +226,7 @@ class Evaluator:
         return position
 
     def _slice(self, node: ast.RangeDefinition, length: int) -> range:
-        """Both ends are included, and an end past the register stops at its edge."""
+        """Return a slice's indices. Both ends are included, and the end is clipped to fit."""
         step = self._step(node)
         start, end = (0, length - 1) if step > 0 else (length - 1, 0)
         if node.start is not None:

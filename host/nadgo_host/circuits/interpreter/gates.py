@@ -47,7 +47,7 @@ class Gates:
         self._defined: dict[str, tuple[int, ast.QuantumGateDefinition]] = {}
         self._expanded: dict[tuple[str, tuple[float, ...]], list[Step]] = {}
         self._open: list[tuple[int, list[Step]]] = []
-        """The definitions being expanded: the place of each among them, and its steps so far."""
+        """The stack of gates being expanded: each one's order of definition, and its steps."""
 
     @property
     def expanding(self) -> bool:
@@ -94,7 +94,7 @@ class Gates:
                     self._recording.apply(step.on(qubits))
 
     def _steps(self, name: str | None, angles: tuple[float, ...]) -> tuple[list[Step], int]:
-        """A gate as steps on qubits 0, 1, …, and how many qubits it takes."""
+        """Expand a gate into steps on qubits 0, 1, …, and return those and its qubit count."""
         if name is None:
             return [Step(GlobalPhaseGate(*angles), ())], 0
         place, node = self._defined.get(name, (0, None))
@@ -151,7 +151,7 @@ def _check_angles(name: str, wanted: int, angles: tuple[float, ...]) -> None:
 
 
 def _broadcast(operands: list[Qubits]) -> Iterator[list[int]]:
-    """The qubits of each application of a gate that may have been given whole registers."""
+    """Yield the qubits for each application of a gate, spreading it over whole registers."""
     sizes = {len(each) for each in operands if not isinstance(each, OneQubit)}
     if len(sizes) > 1:
         raise Refusal("a gate is given registers of different sizes")

@@ -34,7 +34,10 @@ def _turn(generator: np.ndarray) -> Gate:
 
 
 def _phase_on(state: int) -> Callable[[float], Gate]:
-    """Bit 0 of `state` is the gate's first qubit."""
+    """Return a builder of the two-qubit gate that puts a phase on one basis state.
+
+    Bit 0 of `state` is the gate's first qubit.
+    """
     return lambda angle: gates.UnitaryGate(np.diag(np.exp(1j * angle * np.eye(4)[state])))
 
 

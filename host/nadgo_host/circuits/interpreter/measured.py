@@ -11,12 +11,12 @@ from .refusal import at_most
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A value for each way that some measurements can turn out."""
+    """A value that depends on measurements, held as a table with a row for each outcome."""
 
     outcomes: tuple[int, ...]
     """The measurements, each by its number in order of time."""
     table: tuple[Any, ...]
-    """Bit `k` of an index is the result of `outcomes[k]`."""
+    """The value for each outcome. Bit `k` of a row's index is the result of `outcomes[k]`."""
 
     def over(self, outcomes: tuple[int, ...]) -> tuple[Any, ...]:
         """The table, indexed by a larger set of outcomes."""
@@ -30,7 +30,7 @@ class Measured:
 
 
 def combine(function: Callable[..., Any], *operands: Any) -> Any:
-    """`function(*operands)`, for every outcome if any operand is `Measured`."""
+    """Apply `function` to the operands, once for each outcome if any is `Measured`."""
     read = {each for value in operands if isinstance(value, Measured) for each in value.outcomes}
     if not read:
         return function(*operands)

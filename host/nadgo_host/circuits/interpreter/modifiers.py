@@ -1,4 +1,4 @@
-"""What `inv`, `pow`, `ctrl` and `negctrl` make of a sequence of gates."""
+"""Applies the modifiers `inv`, `pow`, `ctrl` and `negctrl` to a sequence of gates."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ def inverse(steps: list[Step]) -> list[Step]:
 
 
 def controlled(steps: list[Step], width: int, count: int, state: int) -> list[Step]:
-    """Steps on `width` qubits, with `count` controls put in front."""
+    """Add `count` control qubits, numbered first, to steps that act on `width` qubits."""
     moved = (step.on(range(count, count + width)) for step in steps)
     return [
         Step(s.gate, s.targets, (*range(count), *s.controls), (state,) * count + s.states)
@@ -44,7 +44,10 @@ def controlled(steps: list[Step], width: int, count: int, state: int) -> list[St
 
 
 def power(steps: list[Step], width: int, exponent: float) -> list[Step]:
-    """A fractional power is the principal one: the phases of eigenvalues lie in (-π, π]."""
+    """Raise a sequence of steps to a power.
+
+    A fractional power is the principal one: the phases of the eigenvalues are taken in (-π, π].
+    """
     at_most(int(abs(exponent)), limits.EXPONENT, "the exponent of pow")
     if exponent.is_integer() and (width > 2 or abs(exponent) <= 1):
         at_most(len(steps) * int(abs(exponent)), limits.OPERATIONS, "operations under pow")

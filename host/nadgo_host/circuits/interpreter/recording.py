@@ -39,7 +39,7 @@ class _Operation:
 
 
 class Recording:
-    """The operations so far. A measurement is known by its position among them."""
+    """Records a program's operations. A measurement is identified by its position among them."""
 
     def __init__(self, listing: Listing) -> None:
         self.line = 1
@@ -95,7 +95,7 @@ class Recording:
         self._results.update(zip(bits, clbits, strict=True))
 
     def assigned(self, bit: Variable) -> None:
-        """Notes where the program put a measurement, so that the circuit can do the same."""
+        """Notes which bit the program stored a measurement in, so the circuit can use it too."""
         bit.line = self.line
         if bit in self._results and (outcome := as_outcome(bit.value)) is not None:
             self._first_held_in.setdefault(outcome, self._results[bit])
@@ -147,7 +147,7 @@ class Recording:
         at_most(len(self._operations), limits.OPERATIONS, "operations, with gates expanded")
 
     def _homes(self) -> dict[int, list[Clbit]]:
-        """The bits that each measurement writes.
+        """Choose the classical bits that each measurement writes.
 
         A measurement that ends up in the counts goes straight to its bits. Any other borrows a bit
         that a later measurement overwrites, so that the counts have the declared bits and no more.

@@ -1,8 +1,8 @@
-"""How the parts of the interpreter turn a program down."""
+"""The exception with which the interpreter refuses a program."""
 
 
 class Refusal(Exception):
-    """A cause without a place. The statement that is running adds its file and line."""
+    """The reason for refusing a program. The running statement adds the file and line."""
 
 
 def at_most(value: int, limit: int, what: str) -> None:

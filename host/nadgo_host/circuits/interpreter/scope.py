@@ -9,7 +9,7 @@ from .values import Type
 
 @dataclass(eq=False)
 class Variable:
-    """A place that holds one value. A register of bits has one for each bit."""
+    """A classical variable. A register of bits has one `Variable` for each bit."""
 
     type: Type
     value: Any
@@ -17,11 +17,11 @@ class Variable:
     """How many conditions on measurements enclose its declaration."""
     constant: bool = False
     line: int = 0
-    """Where it was last assigned."""
+    """The line on which it was last assigned."""
 
 
 class Register(tuple[Variable, ...]):
-    """The places of some bits. An alias or a slice shares them with the register it came from."""
+    """The variables of a register of bits. An alias or slice shares them with its source."""
 
 
 @dataclass

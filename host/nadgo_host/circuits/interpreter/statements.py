@@ -24,11 +24,11 @@ from .variables import Variables
 _logger = logging.getLogger(__name__)
 _MOST_WARNINGS = 10
 _FAULTS = (ArithmeticError, ValueError, TypeError, LookupError, RecursionError, QiskitError)
-"""What arithmetic on a program's own values can raise."""
+"""The exceptions that evaluating a program's own expressions can raise."""
 
 
 class _Jump(Exception):
-    """Leaves the statements that are running."""
+    """Raised by `break`, `continue`, `return` and `end`, to leave the running block."""
 
     def __init__(self, line: int, value: Any = None) -> None:
         self.line, self.value = line, value
@@ -171,7 +171,10 @@ class _Interpreter:
                 raise Refusal(f"this kind of statement ({type(node).__name__}) is not supported")
 
     def choose(self, cases: Iterable[tuple[Any, Sequence[Any]]], otherwise: Sequence[Any]) -> None:
-        """Runs the first block whose test holds. Tests of measurements guard their blocks."""
+        """Runs the first block whose test holds.
+
+        If a test depends on measurements, its block is recorded as conditional on them.
+        """
         untaken = True
         for test, body in [*cases, (True, otherwise)]:
             taken = all_of(untaken, test)
@@ -251,7 +254,7 @@ class _Interpreter:
         return None
 
     def bind(self, formal: Any, actual: Any, callee: Scope) -> Any:
-        """An argument as the subroutine sees it: qubits by reference, and numbers by value."""
+        """Binds an argument of a subroutine: qubits by reference, and numbers by value."""
         evaluator, caller = self.evaluator, self.evaluator.scope
         evaluator.scope = callee  # The sizes in a signature cannot see the caller's names.
         if isinstance(formal, ast.ClassicalArgument):

@@ -86,7 +86,7 @@ class Type:
 
 
 def number(value: Any) -> Any:
-    """A value as a number, or as a `Measured` number."""
+    """Convert a value to a number, which is `Measured` if it depends on measurements."""
     if isinstance(value, Bits):
         known = sum(bit << k for k, bit in enumerate(value) if not isinstance(bit, Measured))
         places = [k for k, bit in enumerate(value) if isinstance(bit, Measured)]
