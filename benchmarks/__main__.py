@@ -8,11 +8,13 @@ from importlib import import_module
 from pathlib import Path
 
 PARTS = ("model", "host", "twin", "padding", "command", "sampler", "audit", "fitting")
+ONLY_BY_NAME = ("first_run",)
+"""These install from the package index, and take minutes."""
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="|".join(PARTS))
+    parser.add_argument("parts", nargs="*", metavar="|".join(PARTS + ONLY_BY_NAME))
     missed = False
     for part in parser.parse_args().parts or PARTS:
         with tempfile.TemporaryDirectory() as folder:
