@@ -4,6 +4,7 @@ SHIPPED := artefacts/nadgo_artefacts/shipped
 FUZZ ?= --seconds 30
 PIP := $(BIN)/pip --disable-pip-version-check
 INSTALL := $(BIN)/python .ci/install.py
+DEMO := $(BIN)/nadgo run examples/qaoa4.qasm
 
 .PHONY: demo test verify fuzz bitstream bench docs lint artefacts constraints
 
@@ -27,16 +28,19 @@ $(BIN)/pip:
 .venv/compiled: | .venv/runnable
 	@echo "== Compiling the simulation of the gateware, which only the first run does"
 	@$(BIN)/python -c "from nadgo_sim.twin.library import load; load()" 2>/dev/null & \
-	$(BIN)/nadgo run examples/qaoa4.qasm --monitor model --shots 1 --out .venv/trial >/dev/null 2>&1; \
+	$(DEMO) --monitor model --shots 1 --out .venv/trial >/dev/null 2>&1; \
 	wait; rm -rf .venv/trial  # If either failed, the demo's own run fails too, and says why.
 	@touch $@
 
+# The two jobs run at once, and the second one's output is shown when the first has ended.
 demo: .venv/runnable .venv/compiled
 	@echo "== A 4-qubit QAOA circuit, with the RTL deciding every interval"
-	$(BIN)/nadgo run examples/qaoa4.qasm
-	@echo
-	@echo "== The same job under a timing attack, which must end with exit code 3"
-	$(BIN)/nadgo run examples/qaoa4.qasm --attack timing; test $$? -eq 3
+	@echo "$(DEMO)"
+	@$(DEMO) --attack timing >.venv/attacked 2>&1 & \
+	$(DEMO) || { wait; exit 1; }; \
+	wait $$!; code=$$?; \
+	echo; echo "== The same job under a timing attack, which must end with exit code 3"; \
+	echo "$(DEMO) --attack timing"; cat .venv/attacked; test $$code -eq 3
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
