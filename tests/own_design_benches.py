@@ -20,6 +20,7 @@ class Buffered(wiring.Component):
     up: Out(stream.Signature(8))
     playing: In(1)
     strobe: In(1)
+    batch: In(16)
     permit: Out(1)
 
     def elaborate(self, platform):
@@ -39,8 +40,8 @@ class Buffered(wiring.Component):
             monitor.rx.payload.eq(self.down.payload),
             monitor.taps.playing.eq(self.playing),
             monitor.taps.strobe.eq(self.strobe),
-            monitor.taps.batch.eq(192),
-            monitor.taps.telemetry.eq(1400),
+            monitor.taps.batch.eq(self.batch),
+            monitor.taps.telemetry.eq(600 + 4 * self.batch),
             self.permit.eq(monitor.permit),
         ]
         return m
@@ -59,11 +60,12 @@ async def a_controller_that_stalls_loses_the_permit(dut):
     assert await host.poll() is None
 
     dut.playing.value = 1
-    for _ in range(3):
+    for interval, batch in enumerate([288, 192, 288]):
+        dut.batch.value = batch
         for level, ns in (0, 1000), (1, 5300):
             dut.strobe.value = level
             await Timer(ns, "ns")
-        assert dut.permit.value
+        assert dut.permit.value, f"interval {interval}: {await host.poll()}"
     await Timer(12, "us")
     assert not dut.permit.value
     assert await host.poll() == "lost_dispatch"

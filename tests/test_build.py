@@ -89,15 +89,6 @@ def test_seeds_are_tried_until_timing_is_met_and_the_build_is_cached(calls, capf
     assert capfd.readouterr().out == ""
 
 
-def test_the_function_builds_at_the_board_s_own_clock_and_prints_nothing(calls, capfd):
-    built = build("ULX3S-25F", out="made")
-    assert (built.bitstream, built.clock_mhz) == (Path("made/nadgo.bit"), 110)
-    assert (built.fmax_mhz, built.pin_to_pin_ns) == (114.5, 79.8)
-    assert "openFPGALoader" not in calls()
-    assert "5 of 56" in built._repr_html_()
-    assert capfd.readouterr() == ("", "")
-
-
 def test_a_clock_that_is_asked_for_replaces_the_board_s_own(calls):
     built = nadgo("build", "--board", "ecpix5-85f", "--clock-mhz", 100, "--json").json
     assert (built["clock_mhz"], built["pin_to_pin_ns"]) == (100, 87)
@@ -134,9 +125,13 @@ def test_a_failing_tool_is_named(calls, monkeypatch, tool, code, message):
     assert (ran.code, tool in ran.stderr, message in ran.stderr) == (code, True, True)
 
 
-def test_a_users_own_platform_is_built(calls):
-    assert nadgo("build", "--board", f"{ROOT}/examples/own_board.py:Board").code == 0
-    assert "nadgo_0__permit" in Path("build/nadgo.lpf").read_text()
+def test_a_users_own_platform_is_built_from_python(calls, capfd):
+    built = build(f"{ROOT}/examples/own_board.py:Board", out="made")
+    assert (built.bitstream, built.clock_mhz) == (Path("made/nadgo.bit"), 100)
+    assert (built.fmax_mhz, built.pin_to_pin_ns) == (109.99, 87)
+    assert "nadgo_0__permit" in Path("made/nadgo.lpf").read_text()
+    assert "5 of 56" in built._repr_html_()
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The public functions behind `export`, `watch`, `twin`, `doctor` and `evaluate`."""
 
 import gc
@@ -59,7 +60,8 @@ def test_a_wrong_argument_is_refused_before_anything_is_written(call, message):
     assert not list(Path().iterdir())
 
 
-def test_export_takes_an_artefact_or_its_path(capsys):
+def test_export_takes_an_artefact_or_its_path(capsys, monkeypatch):
+    monkeypatch.setattr("nadgo_gateware.export.files.verilog_file", lambda *_, **__: CIRCUIT)
     by_path = nadgo.export(out="a", artefact=str(DEMO))
     by_value = nadgo.export(out=Path("b"), artefact=nadgo.Artefact.load(DEMO))
     assert by_path.files[-1] == Path("a/nadgo_image.bin")
@@ -94,9 +96,9 @@ def test_an_interrupted_watch_leaves_the_permit_off_and_a_valid_log():
         if permits:
             raise KeyboardInterrupt
 
-    with nadgo.serve_twin(seed=1, on_permit=permits.append) as port:
-        with pytest.raises(KeyboardInterrupt):
-            nadgo.watch(port, out="log", duration=60, on_update=interrupt)
+    twin = nadgo.serve_twin(seed=1, on_permit=permits.append)
+    with twin as port, pytest.raises(KeyboardInterrupt):
+        nadgo.watch(port, out="log", duration=60, on_update=interrupt)
     assert permits == [True, False]
     assert nadgo.verify("log").ok
 

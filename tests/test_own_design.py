@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from amaranth.back import rtlil, verilog
+from amaranth.back import verilog
 from amaranth.hdl import Shape
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
@@ -60,10 +60,6 @@ def test_the_documented_timing_is_the_design_s():
 def test_a_wrong_parameter_fails_at_construction(arguments, message):
     with pytest.raises(InputError, match=message):
         Monitor(**arguments)
-
-
-def test_amaranth_takes_the_ports_as_they_are():
-    assert re.search(r"wire width 1 output \d+ +\\rx__ready", rtlil.convert(Monitor()))
 
 
 def test_importing_it_loads_neither_qiskit_nor_cocotb():

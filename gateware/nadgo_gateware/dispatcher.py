@@ -26,7 +26,14 @@ Dispatch = wiring.Signature(
         "starts_shot": Out(1),
     }
 )
-"""The rise of `strobe` is the dispatch. It and the values then hold until the interval ends."""
+"""What the monitor tells a controller to play. The values are valid while `strobe` is high.
+
+playing: High from the start of a burst's first interval to the end of its last.
+strobe: Rises to start a segment, and stays high until the interval ends.
+route: The number of the backend that is to play the segment.
+pulses: The number of pulses that the segment must have.
+starts_shot: High if the segment is the first of a shot.
+"""
 
 DescriptorWrites = stream.Signature(
     data.StructLayout({"index": range(BURST_INTERVALS), "descriptor": Descriptor}),

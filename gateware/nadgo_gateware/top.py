@@ -11,7 +11,19 @@ from .shell import Shell
 
 
 class Top(wiring.Component):
-    """`rx` and `tx` carry the link protocol. The clock must be a multiple of 10 MHz."""
+    """The whole monitor, with its host at the other end of two byte streams.
+
+    rx: The bytes of the link protocol from the host. One is taken in any cycle.
+    tx: The bytes to the host.
+    taps: From the controller. They are asynchronous.
+    dispatch: To the controller.
+    permit: High while RF may pass. A reset drops it with no clock.
+    heartbeat: Toggles every microsecond.
+
+    `clock_mhz` is a multiple of 10. `rx.ready` is a constant, which `amaranth.back.verilog` cannot
+    make a port of. Users therefore get `nadgo.gateware.Monitor`, which wraps this component and
+    documents the timing of each port.
+    """
 
     rx: In(stream.Signature(8, always_ready=True))
     tx: Out(stream.Signature(8))
