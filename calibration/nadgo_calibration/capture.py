@@ -101,7 +101,7 @@ def _recorded(played: Played, last_ns: int | None) -> Recording:
 
 @dataclass(frozen=True)
 class CapturePlan:
-    """Made in `PARTS` that share no state, so that it can stop and resume between any two."""
+    """The plan of a capture, in `PARTS` independent parts, so that it can resume at any one."""
 
     workload: Workload
     intervals: int

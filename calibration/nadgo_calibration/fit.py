@@ -113,7 +113,7 @@ def align(
     latencies_ns: Latencies | None = None,
     false_trip_days: float = FALSE_TRIP_DAYS,
 ) -> Artefact:
-    """The paper's one-shot transfer to the environment that `samples` come from.
+    """Carry an artefact's thresholds over to new `samples`, by the paper's one-shot transfer.
 
     Edges, reference and scores stay locked. The thresholds keep their quantiles, or go higher where
     `false_trip_days` needs it. The latency window is fitted again, or without latencies is kept.

@@ -29,7 +29,7 @@ HEAVY = 1.15
 def burst_latencies(
     gaps_ns: NDArray[np.uint16], jitter_ns: NDArray[np.int16], last_ns: int
 ) -> Latencies:
-    """Work back from the last dispatch's latency.
+    """Compute each dispatch's latency in a burst, working back from that of the last.
 
     A gap is a whole number of cycles, rounded down to nanoseconds. Adding up the cycles, and not
     the nanoseconds, keeps that rounding from building up. The clock is the slowest that could have

@@ -62,12 +62,12 @@ def rare_policy(
 
 
 def paper_policy(delta: NDArray[np.float64]) -> Policy:
-    """Plain quantiles, and no strikes."""
+    """Set the thresholds as the paper does: at plain quantiles, with no strike rule."""
     return _policy(_budget(delta), float(np.quantile(delta, PAPER_KILL_QUANTILE)), NEVER)
 
 
 def aligned_policy(policy: Policy, baseline: Sequence[float], delta: NDArray[np.float64]) -> Policy:
-    """Each threshold goes to the quantile of `delta` that it had in `baseline`.
+    """Move each threshold to the quantile of `delta` that it had in `baseline`.
 
     The map is linear between the stored quantiles. Beyond them it scales as their span does.
     """

@@ -16,7 +16,7 @@ RISES = np.geomspace(1 / 16, 16, 63)
 
 
 def least_rises(artefact: Artefact, samples: Samples) -> tuple[float | None, ...]:
-    """Found by replaying the end of the capture with one feature raised. None if no rise aborts."""
+    """Find the least rise of each feature that aborts, if any, by replaying the capture's end."""
     played = np.resize(samples[-SENSITIVITY_INTERVALS:], (SENSITIVITY_INTERVALS, len(FEATURES)))
     # The dither lets a rise of less than one move that share of the values.
     dither = np.random.default_rng(0).random(len(played))

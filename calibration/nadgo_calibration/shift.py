@@ -32,7 +32,7 @@ class Shift:
 
 
 def shifts(artefact: Artefact, codewords: Codewords) -> list[Shift]:
-    """One for each of `FEATURES`."""
+    """Compare the codewords with the artefact's reference, for each of `FEATURES` in turn."""
     return [
         Shift(
             feature,

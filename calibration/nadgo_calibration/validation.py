@@ -31,7 +31,7 @@ def refuse_abort(start: int, aborted: NDArray[np.bool_], cause: str, risk: Risk)
 
 
 def extrapolated(artefact: Artefact, held_out: Codewords, start: int, risk: Risk) -> Validation:
-    """For rules too rare to be seen failing, whose rate is `risk`."""
+    """Validate rules that trip too seldom to be seen doing so, from their estimated `risk`."""
     verdicts = IntegerModel(artefact).judge(held_out)
     refuse_abort(start, verdicts.decision == Decision.ABORT, verdicts.cause.label, risk)
     return Validation(
@@ -43,7 +43,7 @@ def extrapolated(artefact: Artefact, held_out: Codewords, start: int, risk: Risk
 
 
 def observed(artefact: Artefact, held_out: Codewords) -> Validation:
-    """For quantile thresholds: the share of intervals at Δkill, with an error from block means."""
+    """Validate quantile thresholds by the share of intervals at Δkill, with block-mean errors."""
     delta = IntegerModel(artefact).judge(held_out).delta(artefact)
     at_kill = delta >= artefact.policy.kill
     blocks = np.array_split(at_kill, max(len(at_kill) // LONGEST_BLOCK, 2))

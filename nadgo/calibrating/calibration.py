@@ -41,7 +41,7 @@ class _Others(TypedDict, total=False):
 
 
 @overload
-def calibrate(  # type: ignore[overload-overlap]
+def calibrate(
     *,
     qubits: int | None = None,
     depth_class: int | None = None,

@@ -37,7 +37,7 @@ class Bench:
         return tuple(each.identity for each in (self.meter, self.thermometer) if each)
 
     def kelvin(self) -> tuple[float, ...]:
-        """One reading, which must be in range, or none if there is no thermometer."""
+        """Read the thermometer, if there is one, and refuse a temperature out of range."""
         if not (self.thermometer and self.file.temperature):
             return ()
         reading, (low, high) = self.thermometer.read(), self.file.temperature.range_k
@@ -51,7 +51,7 @@ class Bench:
     def capture(
         self, capture: CapturePlan, progress: Progress, journal: Journal | None = None
     ) -> tuple[Recording, list[float]]:
-        """With the temperatures. A part counts only if the readings either side were in range."""
+        """Capture traffic and temperatures. A part is kept if it began and ended in range."""
         parts = [journal.get(number) if journal else None for number in range(PARTS)]
         if kept := sum(map(bool, parts)):
             logging.getLogger(__name__).warning("Resuming with %d of %d parts.", kept, PARTS)
@@ -67,7 +67,7 @@ class Bench:
         return whole, [k for p in done for k in p.kelvin]
 
     def telemetry_scale(self, streams: Streams) -> Scale | None:
-        """From the idle controller: the one load that is steady for as long as a meter needs."""
+        """Find what a telemetry code means. Only an idle controller is steady enough to meter."""
         if not (self.meter and self.file.power):
             return None
         monitor = self.monitors(streams.observable("idle controller"))

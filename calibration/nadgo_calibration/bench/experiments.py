@@ -41,7 +41,7 @@ class Experimenter:
             setattr(self, method, cache(getattr(self, method)))
 
     def survey(self, placements: Sequence[Placement], progress: Progress = silently) -> TileFigures:
-        """The qubits of `placements`, and the coupled pairs within each."""
+        """Measure the qubits of `placements`, and the coupled pairs within each."""
         qubits = sorted({qubit for each in placements for qubit in each.qubits})
         within = {pair for each in placements for pair in combinations(sorted(each.qubits), 2)}
         entangled = {frozenset(p.qubits) for each in placements for p in each.entanglers}

@@ -107,7 +107,7 @@ class BenchFile(_Profiles):
 
 
 def load_bench(path: Path) -> BenchFile:
-    """A pyvisa-sim file that `visa` names is looked for beside the bench file."""
+    """Read a bench file. A pyvisa-sim file that `visa` names is looked for beside it."""
     bench = load_table(path, BenchFile)
     definitions, _, backend = bench.visa.rpartition("@")
     if definitions and backend == "sim":

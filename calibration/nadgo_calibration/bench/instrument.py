@@ -31,7 +31,7 @@ class _SilenceError(HardwareError):
 
 
 class Instrument:
-    """Every failure is a `HardwareError` that names the resource."""
+    """An instrument reached over VISA. Each failure is a `HardwareError` that names it."""
 
     def __init__(
         self,

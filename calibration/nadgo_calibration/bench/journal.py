@@ -35,7 +35,7 @@ class Journal:
     seed: int
 
     def get(self, number: int) -> Part | None:
-        """None if it is missing or damaged."""
+        """Read a part back from disk. Returns None if it is missing or damaged."""
         try:
             with np.load(self.folder / f"part-{number}.npz") as stored:
                 return Part(

@@ -47,7 +47,7 @@ def split(text: str, delimiter: str) -> "Reader":
 
 
 def find_layout(lines: list[str], name: str, choices: Choices) -> Layout:
-    """The header is the first line with a trace's own names, or else the one most like it."""
+    """Find the header: the first line with a trace's own names, or else the one most like it."""
     best = 0, 0, "", list[str]()
     budget = MAX_COLUMNS * len(DELIMITERS) * 4
     rows_seen = False

@@ -79,7 +79,7 @@ class _Table:
         return chunk.removesuffix("\x1a")
 
     def read_plain(self, chunk: str) -> Rows | None:
-        """The fast way, for a chunk of full rows of bare decimal numbers. None for any other."""
+        """Quickly read a chunk of full rows of bare decimals. Returns None for any other chunk."""
         lines = chunk.count("\n") + (not chunk.endswith("\n"))
         decimal = self._decimal or ("." if self._delimiter == "," else None)
         foreign = {'"', "#", "\0", ".", ","} - {decimal, self._delimiter}

@@ -38,7 +38,7 @@ class Trace:
         return len(self.telemetry)
 
     def own_scale(self) -> Scale | None:
-        """None if the telemetry is codes. Otherwise a scale that puts it in mid-range."""
+        """Choose a scale that puts the telemetry in mid-range, or None if it is codes already."""
         if self._holds_codes():
             return None
         low, high = (float(value) for value in np.quantile(self.telemetry, [0.01, 0.99]))
