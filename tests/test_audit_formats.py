@@ -29,6 +29,7 @@ def vectors(shared, kind):
         yield case, [b64decode(each or "") for each in case["proof"] or []]
 
 
+@pytest.mark.slow
 def test_published_inclusion_vectors(shared):
     for case, proof in vectors(shared, "inclusion"):
         leaf, root = b64decode(case["leafHash"]), b64decode(case["root"])
@@ -36,6 +37,7 @@ def test_published_inclusion_vectors(shared):
         assert accepted != case["wantErr"], case
 
 
+@pytest.mark.slow
 def test_published_consistency_vectors(shared):
     for case, proof in vectors(shared, "consistency"):
         old, new = b64decode(case["root1"]), b64decode(case["root2"])

@@ -95,12 +95,14 @@ def test_a_misused_map_is_refused(arguments, cause):
     assert cause in ran.stderr
 
 
+@pytest.mark.slow
 @needs_cases
 @pytest.mark.parametrize("name", ["units-row", "ila", "timestamps"])
 def test_cases_that_read_as_the_clean_one(name):
     assert monitor(CASES / f"{name}.csv").json == monitor(CASES / "clean.csv").json
 
 
+@pytest.mark.slow
 @needs_cases
 @pytest.mark.parametrize(
     ("name", "words"),

@@ -195,6 +195,7 @@ def test_a_damaged_program_is_read_or_refused(head, place, damage):
         assert str(error).startswith("the OpenQASM text")  # noqa: PT017
 
 
+@pytest.mark.slow
 def test_the_third_party_circuits_read_but_for_the_invalid_one(shared):
     for path in (shared / "circuits").glob("*.qasm"):
         if path.stem == "vqe_uccsd_n4":

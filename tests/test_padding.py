@@ -39,12 +39,14 @@ from nadgo_host.padding.design import design_frames, design_layers, design_order
 from nadgo_host.padding.matrices import Z, rotation
 from nadgo_host.padding.public_class import ladder
 from tests.exact import Exact, assert_equivalent, circuits
+from tests.generated_circuits import CIRCUITS, as_qiskit_reads, width
 
 SMALL_SHARED = """
     adder_n4 basis_test_n4 basis_trotter_n4 bb84_n8 cat_state_n4 deutsch_n2 dnn_n8 fredkin_n3
     grover_n2 inverseqft_n4 ipea_n2 ising_n10 pea_n5 qaoa_n3 qaoa_n6 qft_n4 qrng_n4 simon_n6
     variational_n4 wstate_n3
 """
+SMALL_GENERATED = [name for name in CIRCUITS if width(name) <= 8 or name == "chain_n10"]
 entanglers = st.sampled_from(["cz", "ecr", "cx"])
 
 
@@ -69,6 +71,14 @@ def load(path):
     return qasm2.load(path, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
 
 
+@pytest.mark.parametrize("name", SMALL_GENERATED)
+def test_the_whole_shot_gives_a_generated_circuits_exact_distribution(name):
+    circuit = as_qiskit_reads(name)
+    brickwork, instance = pad(circuit, depth_class=fit_circuit(circuit).rung.depth_class)
+    assert_equivalent(circuit, brickwork, instance.isa_circuit())
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMALL_SHARED.split())
 def test_the_whole_shot_gives_a_shared_circuits_exact_distribution(shared, name):
     circuit = load(shared / "circuits" / f"{name}.qasm")
@@ -294,6 +304,7 @@ def test_the_default_rung_is_on_the_ladder_and_too_low_a_class_names_the_least()
         fit_circuit(ghz(6), 4)
 
 
+@pytest.mark.slow
 def test_the_tightest_class_costs_at_most_twice_qiskits_entanglers(shared):
     ratios = []
     for name in SMALL_SHARED.split():

@@ -167,6 +167,7 @@ def test_textbook_programs(text, key):
     assert only_outcome('include "stdgates.inc";' + text) == key
 
 
+@pytest.mark.slow
 def test_the_shared_cases_give_the_outcome_in_their_first_line(shared):
     expected = {
         path: re.search("gives: (.*)", path.read_text())[1]
