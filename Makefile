@@ -78,5 +78,6 @@ docs: .venv/installed
 	$(BIN)/python -m docs.website
 
 constraints:
+	$(INSTALL) atheris
 	sed -i '2,$$d' constraints.txt
 	$(PIP) freeze --exclude-editable >> constraints.txt
