@@ -23,6 +23,12 @@ class Commitment:
         commitment: The 64 hex digits to give to `nadgo.run`. They say nothing of the circuit.
         salt: The 64 hex digits that `reveal` needs. Keep them secret until then. They are left
             out when the object is shown, so that a shared notebook does not hold them.
+
+    Example:
+        >>> import nadgo
+        >>> sealed = nadgo.audit.commit("examples/qaoa4.qasm")
+        >>> sealed.commitment in repr(sealed), sealed.salt in repr(sealed)
+        (True, False)
     """
 
     commitment: str

@@ -26,6 +26,13 @@ class LogEntry:
         kind: What it records, such as "open", "intervals", "abort" or "close".
         summary: The entry in one line of text.
         fields: The entry's JSON object, as the specification of the audit format gives it.
+
+    Example:
+        >>> import nadgo
+        >>> run = nadgo.run("examples/qaoa4.qasm", shots=8, seed=1, depth_class=4, monitor="model")
+        >>> first = next(nadgo.audit.tail(run.folder))
+        >>> first.index, first.kind
+        (0, 'open')
     """
 
     index: int

@@ -36,6 +36,13 @@ class Verification:
         bound: The paper's bound on an observer's `advantage`, with the number of intervals
             `admitted`, how many were `over_budget`, and whether the bound is `vacuous`. Or None.
         notes: The lines in which the command says what was and was not established.
+
+    Example:
+        >>> import nadgo
+        >>> run = nadgo.run("examples/qaoa4.qasm", shots=8, seed=1, depth_class=4, monitor="model")
+        >>> verification = nadgo.verify(run.folder)
+        >>> verification.state, verification.status, verification.files["trace.csv"]
+        ('ok', 'completed', 'checked')
     """
 
     ok: bool

@@ -27,6 +27,15 @@ class ArtefactCheck:
         intervals: How many intervals were judged.
         over_budget: The share of them, from 0 to 1, whose estimate was above the budget.
         shift: For each trace column, its divergence from the reference in nats.
+
+    Example:
+        >>> import nadgo
+        >>> import numpy as np
+        >>> run = nadgo.run("examples/qaoa4.qasm", shots=8, seed=1, depth_class=4, monitor="model")
+        >>> stuck = [[6300, 0, 0, 1400]] * 1000  # A controller that plays no pulses.
+        >>> check = nadgo.check_artefact(run.folder / "artefact.json", trace=np.array(stuck))
+        >>> check.valid, check.intervals
+        (False, 1000)
     """
 
     valid: bool

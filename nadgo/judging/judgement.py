@@ -32,6 +32,13 @@ class Judgement:
         abort_at: The index of the first interval that aborted, or None.
         cause: The rule that tripped the kill switch, such as "kill_threshold", or None.
         artefact: The artefact that the trace was judged against.
+
+    Example:
+        >>> import nadgo
+        >>> run = nadgo.run("examples/qaoa4.qasm", shots=8, seed=1, depth_class=4, monitor="model")
+        >>> judgement = nadgo.judge(run.folder / "trace.csv", engine="model")
+        >>> len(judgement.delta) == run.intervals, judgement.abort_at
+        (True, None)
     """
 
     codeword: NDArray[np.int64]

@@ -23,6 +23,12 @@ class Simulation:
         ok: Whether every bench passed.
         benches: For each bench by name, why it failed, or None if it passed.
         junit: The JUnit XML file of the results. The simulator's `bench.log` is beside it.
+
+    Example:
+        >>> import nadgo
+        >>> simulation = nadgo.simulate(out="benches")  # doctest: +SKIP
+        >>> simulation.ok, simulation.junit.name  # doctest: +SKIP
+        (True, 'results.xml')
     """
 
     ok: bool
