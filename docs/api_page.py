@@ -53,12 +53,18 @@ def _lineage(value: Any) -> list[griffe.Object]:
 
 
 def members(value: Any) -> dict[str, griffe.Object]:
-    """The public fields, properties and methods of a class, with those of its bases in NADGO."""
+    """The public fields, properties and methods of a class, with those of its bases in NADGO.
+
+    A class whose docstring says that every other member is internal offers only those it names.
+    """
+    said = " ".join((value.__doc__ or "").split())
+    closed = "Every other member is internal" in said
     return {
         name: member
         for base in _lineage(value)
         for name, member in base.members.items()
         if not name.startswith(("_", "model_"))  # The latter are pydantic's.
+        and (not closed or f"`{name}`" in said or f" {name}: " in said)
     }
 
 
