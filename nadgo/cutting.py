@@ -22,8 +22,25 @@ from .running.session import fitted, play
 class Cut:
     """A circuit cut into parts of at most `width` qubits. Nothing runs until `run`.
 
-    An observable is a Pauli string, with qubit 0 last as in Qiskit, a dict of such strings and
-    their coefficients, a `SparsePauliOp` or a `SparseObservable`.
+    The cut is public: the number of parts, each part's class, and how many circuits it runs.
+
+    Args:
+        circuit: A `QuantumCircuit`, a pytket circuit, or the path of an OpenQASM or QPY file.
+        observables: One or several. Each is a Pauli string, with qubit 0 last as in Qiskit, a dict
+            of such strings and their coefficients, a `SparsePauliOp` or a `SparseObservable`.
+        width: The most qubits that a part may have, from 2 to 64.
+
+    Raises:
+        InputError: The circuit cannot be read or cut, or an observable does not fit it.
+
+    Example:
+        >>> import nadgo
+        >>> from qiskit import QuantumCircuit
+        >>> ghz = QuantumCircuit(6)
+        >>> _ = ghz.h(0), ghz.cx(range(5), range(1, 6))
+        >>> cut = nadgo.Cut(ghz, ["ZIIIIZ"], width=3)
+        >>> cut.widths, round(cut.overhead)
+        ((3, 3), 9)
     """
 
     def __init__(
@@ -50,19 +67,30 @@ class Cut:
         return self._partition.overhead
 
     def run(self, **keywords: Unpack[Keywords]) -> CutResult:
-        """Route every sub-experiment on its own, in one job. The keywords are `nadgo.run`'s."""
+        """Run every part's circuits in one monitored job, and combine their outcomes.
+
+        Args:
+            **keywords: The options of `nadgo.run`. Each circuit runs for `shots` shots.
+
+        Returns:
+            The value of each observable, or the cause if the kill switch ended the job.
+
+        Raises:
+            InputError: An option, or a file that it names, is not usable.
+            HardwareError: The monitor, its link, the disk or every backend failed.
+        """
         options = Options.of(**keywords)
         brickworks = [each for part in self._partition.parts for each in fitted(part, options)]
-        session = play(brickworks, options)
+        finished = play(brickworks, options)
         values = None
-        if (raw := session.outcome.counts) is not None:
+        if (raw := finished.outcome.counts) is not None:
             counts = [b.decode_integers(each) for b, each in zip(brickworks, raw, strict=True)]
             paulis = iter(self._partition.fuse(counts))
             values = tuple(
                 float(sum(weight.real * next(paulis) for weight in operator.coeffs))
                 for operator in self._operators
             )
-        return session.release(CutResult(**vars(session.result), values=values))
+        return finished.release(CutResult(**vars(finished.result), values=values))
 
 
 def _on_the_same_qubits(

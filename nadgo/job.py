@@ -14,18 +14,31 @@ from .running.session import fitted, play
 
 
 def run(circuit: object, **keywords: Unpack[Keywords]) -> Result:
-    """Pad, jitter, route, monitor, execute and log a circuit.
+    """Run a circuit without its control traffic revealing it, and write the job's folder.
 
-    `circuit` is a `QuantumCircuit`, a pytket circuit, or the path of an OpenQASM or QPY file. An
-    abort by the kill switch is a `Result` without counts. Bad input raises `InputError`, and failed
-    equipment raises `HardwareError`.
+    Args:
+        circuit: A `QuantumCircuit`, a pytket circuit, or the path of an OpenQASM or QPY file.
+        **keywords: The options of a job, such as `shots`, `seed` and `monitor`.
+
+    Returns:
+        The job's result. If the kill switch ended the job, it gives the cause and has no counts.
+
+    Raises:
+        InputError: The circuit, an option or a file that an option names is not usable.
+        HardwareError: The monitor, its link, the disk or every backend failed.
+
+    Example:
+        >>> import nadgo
+        >>> result = nadgo.run("examples/qaoa4.qasm", shots=64, seed=1, monitor="model")
+        >>> result.status, sum(result.counts.values())
+        ('completed', 64)
     """
     options = Options.of(**keywords)
     # The width is public, so it stays as the user gave it wherever the backends may hold it.
     widest = MAX_QUBITS if options.config or options.backends else ROWS * COLUMNS
     (brickwork,) = fitted([narrowed(load_circuit(circuit), beyond=widest).circuit], options)
     brickwork.decoder.warn_of_lost_outcomes(keyed=True)
-    session = play([brickwork], options)
-    raw = session.outcome.counts
+    finished = play([brickwork], options)
+    raw = finished.outcome.counts
     counts = None if raw is None else dict(sorted(brickwork.decode(raw[0]).items()))
-    return session.release(replace(session.result, counts=counts))
+    return finished.release(replace(finished.result, counts=counts))

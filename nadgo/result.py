@@ -104,7 +104,7 @@ class Result(_Reported):
         """
         draw: Callable[[], Path] | None = getattr(self, "_draw", None)
         if not (path := draw() if draw else self.folder / REPORT).is_file():
-            raise InputError(f"{path} is gone. Put the run's folder back where it was written.")
+            raise folder_gone(path)
         return path
 
     def as_json(self) -> dict[str, object]:
@@ -151,9 +151,9 @@ class CutResult(Result):
     Example:
         >>> import nadgo
         >>> from qiskit import QuantumCircuit
-        >>> circuit = QuantumCircuit(4)
-        >>> _ = circuit.x(0), circuit.cx(0, 1), circuit.cx(2, 3)
-        >>> cut = nadgo.Cut(circuit, ["IIZI", "ZIII"], width=2)
+        >>> circuit = QuantumCircuit(8)
+        >>> _ = circuit.x(0), circuit.cx([0, 1, 2, 4, 5, 6], [1, 2, 3, 5, 6, 7])
+        >>> cut = nadgo.Cut(circuit, ["IIIIZIII", "ZIIIIIII"], width=4)
         >>> result = cut.run(shots=32, seed=1, noise=False, monitor="model")
         >>> result.values, result.counts
         ((-1.0, 1.0), None)
@@ -205,6 +205,11 @@ class AbortError(NadgoError):
 def draw_later(result: Result, draw: Callable[[], Path]) -> None:
     """Have `result.report()` call `draw`, until it has once returned the report's path."""
     object.__setattr__(result, "_draw", cache(draw))
+
+
+def folder_gone(path: Path) -> InputError:
+    """The error for a report that cannot be given because this file of its run is missing."""
+    return InputError(f"{path} is gone. Put the run's folder back where it was written.")
 
 
 def key_bytes(result: Result) -> int:

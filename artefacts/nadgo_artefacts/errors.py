@@ -2,19 +2,46 @@
 
 
 class NadgoError(Exception):
-    """A failure whose message names the cause and the remedy."""
+    """The base of every error that NADGO raises. Its message names the cause and the remedy.
+
+    Attributes:
+        exit_code: What the `nadgo` command exits with when this error ends it.
+
+    Example:
+        >>> import nadgo
+        >>> try:
+        ...     nadgo.run("missing.qasm")
+        ... except nadgo.NadgoError as error:
+        ...     print(type(error).__name__, error.exit_code)
+        InputError 2
+    """
 
     exit_code: int
 
 
 class CheckError(NadgoError):
-    """A verification or a build check failed."""
+    """A verification or a build check failed.
+
+    Example:
+        >>> import nadgo
+        >>> issubclass(nadgo.CheckError, nadgo.NadgoError), nadgo.CheckError.exit_code
+        (True, 1)
+    """
 
     exit_code = 1
 
 
 class InputError(NadgoError):
-    """A file, an option or the environment is not usable as given."""
+    """A file, an option or the environment is not usable as given.
+
+    Example:
+        >>> import nadgo
+        >>> try:
+        ...     nadgo.run("examples/qaoa4.qasm", shots=0)
+        ... except nadgo.InputError as error:
+        ...     print(error)
+        shots must be from 1 to 100,000,000, not 0
+    """
 
     exit_code = 2
 
@@ -36,6 +63,12 @@ class CompilerError(InputError):
 
 
 class HardwareError(NadgoError):
-    """A monitor, link, backend, instrument or disk failed."""
+    """A monitor, link, backend, instrument or disk failed. The permit is then off.
+
+    Example:
+        >>> import nadgo
+        >>> issubclass(nadgo.HardwareError, nadgo.NadgoError), nadgo.HardwareError.exit_code
+        (True, 4)
+    """
 
     exit_code = 4

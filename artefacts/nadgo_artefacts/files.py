@@ -67,11 +67,12 @@ def read_text(path: Path, *, limit_bytes: int) -> str:
 
 
 def write_atomically(
-    path: Path, data: bytes, *, overwrite: bool = False, mode: int = 0o666
+    path: Path, data: bytes, *, overwrite: bool = False, mode: int = 0o666, last: bool = True
 ) -> None:
     """Make `path` hold all of `data`, durably, or leave it as it was.
 
-    Raises `FileExistsError` if it exists and `overwrite` is off.
+    Raises `FileExistsError` if it exists and `overwrite` is off. Of several files in one folder,
+    only the `last` need wait for the folder to be synced, which makes all their names durable.
     """
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
@@ -85,7 +86,8 @@ def write_atomically(
             path.hardlink_to(draft)
     finally:
         draft.unlink(missing_ok=True)
-    sync_folder(path.parent)
+    if last:
+        sync_folder(path.parent)
 
 
 def write_into(folder: Path, files: Mapping[str, bytes]) -> list[Path]:

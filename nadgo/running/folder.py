@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from nadgo_artefacts.errors import HardwareError
-from nadgo_artefacts.files import write_atomically
+from nadgo_artefacts.files import sync_folder, write_atomically
 from nadgo_artefacts.parameters import FEATURES, Samples
 from nadgo_artefacts.shortages import DISK_FULL, disk_full
 from nadgo_host.audit.commitment import commit_file, new_salt
@@ -49,9 +49,17 @@ def result_json(result: Result) -> str:
 
 
 def write(path: Path, text: str, *, private: bool = False) -> None:
-    """`private` is for the files that only the tenant may see."""
+    """Write a new file. `private` is for the files that only the tenant may see.
+
+    The file's name becomes durable with the checkpoint or the receipt that binds it.
+    """
     with _disk(path):
-        write_atomically(path, text.encode(), mode=0o600 if private else 0o666)
+        write_atomically(path, text.encode(), mode=0o600 if private else 0o666, last=False)
+
+
+def _write_receipt(folder: Path, signer: Signer, receipt: Receipt, *, again: bool) -> None:
+    with _disk(folder / RECEIPT):
+        write_atomically(folder / RECEIPT, signer.sign(str(receipt)), overwrite=again, mode=0o600)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +79,7 @@ class Binding:
             commitments = {name: commit_file(folder / name, salt) for name, salt in salts.items()}
         receipt = Receipt(name_log(log), commitments)
         write(folder / SALTS, format_salts(salts), private=True)
-        write(folder / RECEIPT, signer.sign(str(receipt)).decode(), private=True)
+        _write_receipt(folder, signer, receipt, again=False)
         return cls(folder.absolute(), signer, receipt, salts)
 
     def replace_report(self, text: str) -> None:
@@ -86,8 +94,9 @@ class Binding:
             with _disk(path):
                 changed = {REPORT: commit_file(draft, self.salts[REPORT])}
                 receipt = replace(self.receipt, commitments={**self.receipt.commitments, **changed})
-                write(self.folder / RECEIPT, self.signer.sign(str(receipt)).decode(), private=True)
+                _write_receipt(self.folder, self.signer, receipt, again=True)
                 draft.replace(path)
+                sync_folder(self.folder)
         finally:
             draft.unlink(missing_ok=True)
 

@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, Unpack, get_args
 
 from nadgo_artefacts.errors import InputError
 from nadgo_artefacts.progress import Progress, silently
+
+from .. import keywords
 
 if TYPE_CHECKING:  # The command line reads the defaults here, so this module imports little.
     from qiskit.providers import BackendV2
@@ -39,11 +40,7 @@ def _wrong(name: str, wanted: str, value: object) -> InputError:
 
 
 def _whole(name: str, value: object) -> int | None:
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise _wrong(name, "a whole number", value)
-    return int(value)
+    return None if value is None else keywords.whole(name, value)
 
 
 def _shots(name: str, value: object) -> int:
@@ -60,15 +57,11 @@ def _switch(name: str, value: object) -> bool:
 
 
 def _text(name: str, value: object) -> str | None:
-    if value is not None and not isinstance(value, str):
-        raise _wrong(name, "a string", value)
-    return value
+    return None if value is None else keywords.text(name, value, "a string")
 
 
 def _monitor(name: str, value: object) -> str:
-    if not isinstance(value, str | os.PathLike):
-        raise _wrong(name, '"rtl", "model" or the name of a port', value)
-    return os.fsdecode(value)
+    return keywords.text(name, value, '"rtl", "model" or the name of a port')
 
 
 def _records(name: str, value: object) -> object:
@@ -84,9 +77,7 @@ def _commitment(name: str, value: object) -> object:
 
 
 def _path(name: str, value: object) -> Path | None:
-    if value is not None and not isinstance(value, str | os.PathLike):
-        raise _wrong(name, "a path", value)
-    return None if value is None else Path(value)
+    return None if value is None else keywords.path(name, value)
 
 
 def _list(name: str, value: object) -> tuple[object, ...]:
@@ -108,9 +99,10 @@ def _artefacts(name: str, value: object) -> tuple["Artefact | Path", ...]:
 
 
 def _progress(name: str, value: object) -> object:
-    if value is not None and not callable(value):
-        raise _wrong(name, "a function", value)
-    return silently if value is None else value
+    if value is None:
+        return silently
+    keywords.callback(name, value)
+    return value
 
 
 class Keywords(TypedDict, total=False):

@@ -8,6 +8,7 @@ from typing import TypeVar
 from nadgo_artefacts import storage
 from nadgo_artefacts.verdicts import Cause
 from nadgo_host.audit.keys import Signer
+from nadgo_host.audit.layout import LOG
 from nadgo_host.audit.note import Checkpoint
 from nadgo_host.audit.writer import AuditLog
 from nadgo_host.orchestration.orchestrator import Outcome
@@ -16,7 +17,7 @@ from nadgo_host.schedule.pulses import PulseRow, pulses_csv
 from nadgo_sim.rack.recording import Recording
 
 from ..reports import run as reports
-from ..result import REPORT, Result, draw_later
+from ..result import REPORT, Result, draw_later, folder_gone
 from .folder import Binding, result_json, write
 from .waves import emitted_csv, waves_vcd
 
@@ -110,5 +111,7 @@ class Finished:
 
 
 def _draw(facts: reports.RunFacts, result: Result, binding: Binding) -> Path:
+    if not (binding.folder / LOG).is_file():
+        raise folder_gone(binding.folder / LOG)
     binding.replace_report(reports.run_report(facts, result))
     return binding.folder / REPORT
