@@ -20,8 +20,8 @@ from nadgo_host.padding.template import Template
 from nadgo_host.routing import BackendError
 from nadgo_host.schedule.assembler import assemble
 from nadgo_host.schedule.steps import Branch, Condition
+from nadgo_sim.execution import narrow, wide
 from nadgo_sim.execution import qubits as engines
-from nadgo_sim.execution import wide
 from nadgo_sim.execution.products import Products
 from nadgo_sim.execution.qubits import open_qubits
 from nadgo_sim.execution.statevector import Statevectors
@@ -276,6 +276,38 @@ def test_a_shot_reads_the_same_alone_as_in_a_block(noise):
             start_ns, phase = train.start_ns(shot) + 10**13, train.phase[train.variant[shot]]
             pulses = np.array([train.kind, train.position, start_ns, phase]).T[left]
             assert (alone.play(train_of(1, *pulses))[0] == read[shot]).all()
+
+
+@pytest.mark.parametrize("rounds", [0, 1])
+def test_shots_read_the_same_side_by_side_as_one_by_one(rounds, monkeypatch):
+    tile = scaled_tile(t1_s=0.02, t2_s=0.02, zz_hz=10, cz_error=4, sx_error=9, readout_error=5)
+    instance, rng, shots = random_instance(4, 4, rounds, tile.target), np.random.default_rng(1), 150
+    model, calls, together = SequencerModel(assemble(instance, 0)), [], narrow.play_together
+    origin_ns = (INTERVAL_NS + rng.integers(3000, size=(shots, len(model.cycles)))).cumsum(axis=1)
+    monkeypatch.setattr(narrow, "play_together", lambda *given: calls.append(together(*given)))
+
+    def reads(least_together):
+        monkeypatch.setattr(narrow, "LEAST_TOGETHER", least_together)
+        qubits, found = begun(shots, instance.placement.qubits, tile, noise=True), []
+
+        def respond(train):
+            # Every third shot has other phases.
+            phase, played = (
+                np.vstack([train.phase, train.phase // 2]),
+                np.tile(train.played, (2, 1)),
+            )
+            variant = train.variant + (np.arange(shots) % 3 == 0) * len(train.phase)
+            mixed = replace(train, phase=phase, played=played, variant=variant)
+            found.append(qubits.play(mixed if rounds else train))
+            return found[-1]
+
+        assert len(model.play(origin_ns, respond)) > 8
+        return np.array(found)
+
+    one_by_one = reads(shots + 1)
+    assert not calls
+    assert (reads(shots) == one_by_one).all()
+    assert calls
 
 
 @FAST

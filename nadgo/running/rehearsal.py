@@ -23,7 +23,7 @@ from nadgo_host.padding.template import Template
 from nadgo_host.schedule.segments import Schedule
 from nadgo_host.schedule.steps import Branch, Condition
 from nadgo_sim.execution import TileBackend
-from nadgo_sim.execution.qubits import NARROW_QUBITS
+from nadgo_sim.execution.qubits import LEAST_TOGETHER, NARROW_QUBITS
 from nadgo_sim.rack.modelled import ModelledBlock
 from nadgo_sim.rack.rack import Loading
 
@@ -81,7 +81,8 @@ def _allowance(placed: Placed, controller: Player[Any], shots: int, on_rtl: bool
         if on_rtl:
             _measured[key] = Allowance(MARGIN * _timed(instance, _counting(loading.program, shots)))
         else:
-            _playing(loading, schedule, shots=1)()  # The first use of a kernel loads it.
+            # The first use of a kernel loads it, and the number of shots chooses the kernel.
+            _playing(loading, schedule, min(shots, LEAST_TOGETHER))()
             collect = _playing(loading, schedule, shots)
             taken_s = _timed(instance, collect)
             if template.public_class.rounds:

@@ -2,14 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .program import PLACES, Program, Section, Tail, Words
+from .program import PLACES, Header, Program, Section, Tail, Words
 from .timing import CLOSING_CYCLES, CYCLE_NS, OPENING_CYCLES
 from .train import PHASE_BITS, PulseKind, Respond, Train, gate_line
 
@@ -136,7 +136,7 @@ class SequencerModel:
         if not len(origin_ns):
             return Counter()
         qubits, header = self.program.qubits, self.program.header
-        rounds, deciding = header.rounds, self._deciding_rungs
+        rounds, deciding = header.rounds, self._deciding_rungs if header.rounds else ()
         bits = np.zeros((len(origin_ns), header.rungs, qubits + rounds), np.bool_)
         # Shots form a group, which has one state, until an outcome that can change a phase differs.
         group = np.zeros(len(origin_ns), np.int64)
@@ -148,9 +148,10 @@ class SequencerModel:
             read = read[:, :qubits] & self._masks[steps.stop - 1]
             if stage == rounds:
                 bits[:, rung, :qubits] = read
-                firsts, merged = _distinct(accumulators)
-                group, accumulators = merged[group], accumulators[firsts]
-                outcomes = np.zeros((len(firsts), rounds), np.bool_)
+                if rounds:
+                    firsts, merged = _distinct(accumulators)
+                    group, accumulators = merged[group], accumulators[firsts]
+                    outcomes = np.zeros((len(firsts), rounds), np.bool_)
                 continue
             bits[:, rung, qubits + stage] = outcome = read.any(axis=1)
             if rung in deciding:
@@ -177,6 +178,12 @@ class SequencerModel:
 
     @cached_property
     def _stages(self) -> list[tuple[slice, _Pulses]]:
+        """What `find_stages` gives, which is worked out once for a whole class."""
+        public = self.program.words[: self.program.header.start(Section.PHASES)]
+        return _shared_stages(public.tobytes())
+
+    def find_stages(self) -> list[tuple[slice, _Pulses]]:
+        """Work out the steps and pulses that lead up to each readout."""
         reads = np.flatnonzero((self._tails == Tail.ROUND) | (self._tails == Tail.READOUT))
         first = self.program.header.prelude_steps
         stages = [slice(*ends) for ends in pairwise([first, *(reads + 1).tolist()])]
@@ -203,6 +210,11 @@ class SequencerModel:
     ) -> tuple[Words, NDArray[np.int64], Words]:
         """A stage's phases by variant, and each group's variant and accumulators after it."""
         program, plain = self.program, self.program.header.plain_steps
+        if not program.header.conditional_steps:  # All shots are then one group.
+            changes = program.section(Section.PHASES)[None, steps].copy()
+            changes[:, 0, :, 0] += accumulators
+            phase, after = _accumulated(changes, pulses)
+            return phase, np.zeros(1, np.int64), after
         rows = slice(max(steps.start - plain, 0), max(steps.stop - plain, 0))
         shifts = program.section(Section.SHIFTS)[rows]
         row, position = np.nonzero(shifts.any(axis=2))
@@ -213,11 +225,9 @@ class SequencerModel:
         step = rows.start + plain - steps.start + row
         changes[:, step, position] += holds[firsts, :, None] * shifts[row, position]
         changes[:, 0, :, 0] += accumulators[firsts]
-        in_order = changes.swapaxes(2, 3).reshape(len(firsts), -1, program.qubits)
-        frames = np.cumsum(in_order, axis=1, dtype=np.uint32) & _PHASE_MASK
-        phase = frames[:, pulses.change, pulses.position] * (pulses.kind == PulseKind.SX)
+        phase, after = _accumulated(changes, pulses)
         firsts, variant = _distinct(phase)
-        return phase[firsts], variant[case], frames[case, -1]
+        return phase[firsts], variant[case], after[case]
 
     def _holds(
         self, row: NDArray[np.int64], position: NDArray[np.int64], outcomes: NDArray[np.bool_]
@@ -228,6 +238,22 @@ class SequencerModel:
             index |= outcomes[:, selected].astype(np.uint16) << bit
         words = self.program.section(Section.TABLES)[row, position, index >> 5]
         return (words >> (index & 31) & 1).astype(np.bool_)
+
+
+@lru_cache(maxsize=8)
+def _shared_stages(public_words: bytes) -> list[tuple[slice, _Pulses]]:
+    """The stages of every program that begins with this header, these controls and these masks."""
+    words = np.frombuffer(public_words, np.uint32)
+    header = Header(*words[: len(Header._fields)].tolist())
+    blank = Program(header.qubits, np.pad(words, (0, header.words - len(words))))
+    return SequencerModel(blank).find_stages()
+
+
+def _accumulated(changes: Words, pulses: _Pulses) -> tuple[Words, Words]:
+    """The pulses' phases and the last accumulators, from `changes[case, step, position, place]`."""
+    in_order = changes.swapaxes(2, 3).reshape(len(changes), -1, changes.shape[2])
+    frames = np.cumsum(in_order, axis=1, dtype=np.uint32) & _PHASE_MASK
+    return frames[:, pulses.change, pulses.position] * (pulses.kind == PulseKind.SX), frames[:, -1]
 
 
 def _distinct(rows: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -4,7 +4,8 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -107,12 +108,18 @@ class Header(NamedTuple):
 
     def start(self, section: Section) -> int:
         """The index of a section's first word."""
-        return sum(math.prod(self.shape(each)) for each in Section if each < section)
+        return _starts(self)[section]
 
     @property
     def words(self) -> int:
         """The length of the whole program."""
-        return sum(math.prod(self.shape(each)) for each in Section)
+        return _starts(self)[-1]
+
+
+@lru_cache(maxsize=64)
+def _starts(header: Header) -> tuple[int, ...]:
+    """Where each section starts, and then where the last one ends."""
+    return (0, *accumulate(math.prod(header.shape(each)) for each in Section))
 
 
 def mask_words(qubits: int) -> int:

@@ -4,18 +4,18 @@ Both multiply a slot by a unitary and a later slot by whatever undoes it, so no 
 and every brick keeps its effect.
 """
 
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..schedule.placement import Placement
-from ..schedule.steps import Branch, Frames, Step
+from ..schedule.steps import Branch, Frames
 from .brick import IDLE_SLOTS
 from .brickwork import Brickwork
 from .design import with_mirror
 from .matrices import IDENTITY, H, Matrices, X, Y, Z, haar, inverse, rotation, slot_frames
-from .public_class import ENTANGLERS_PER_BRICK
+from .public_class import ENTANGLERS_PER_BRICK, PublicClass
 
 _AS_CZ = {
     "cz": [[IDENTITY, IDENTITY], [IDENTITY, IDENTITY]],
@@ -32,7 +32,7 @@ def covered_frames(
     brickwork: Brickwork, placement: Placement, rng: np.random.Generator
 ) -> tuple[Frames, tuple[Branch, ...]]:
     """The frame changes of one instance, and what each condition adds to them."""
-    partners, measured = _roles(brickwork.rung.steps, len(placement.qubits))
+    partners, measured = _roles(brickwork.rung)
     before, after = _twirl(partners, measured, rng)
     _scramble_idle_bricks(brickwork.idle, before, after, rng)
     _use_native_entanglers(placement, partners, before, after)
@@ -51,8 +51,10 @@ def covered_frames(
     return frames, tuple(branches)
 
 
-def _roles(steps: Sequence[Step], qubits: int) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+@lru_cache(maxsize=64)
+def _roles(rung: PublicClass) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """`[step, position]`: the position it is entangled with (or itself), and if it is measured."""
+    steps, qubits = rung.steps, rung.qubits
     kinds = {step: kind for kind, step in enumerate(dict.fromkeys(steps))}
     partners = np.tile(np.arange(qubits), (len(kinds), 1))
     measured = np.zeros(partners.shape, dtype=bool)

@@ -139,7 +139,7 @@ def _write_steps(program: Program, schedule: Schedule) -> None:
 def _phase_words(angles: ArrayLike) -> Words:
     """rz(θ) is played by turning the axis of every later pulse by −θ."""
     turned = np.rint(np.divide(angles, -RAD_PER_PHASE)).astype(np.int64)
-    return (turned % (1 << PHASE_BITS)).astype(np.uint32)
+    return (turned & (1 << PHASE_BITS) - 1).astype(np.uint32)
 
 
 def _write_branches(program: Program, branches: Sequence[Branch]) -> None:

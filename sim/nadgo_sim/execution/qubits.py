@@ -13,6 +13,8 @@ from .path_noise import PathNoise
 
 NARROW_QUBITS = 8
 """Up to here every shot has a state of its own, and reads the same alone as in a block."""
+LEAST_TOGETHER = 32
+"""Fewer noisy shots than this are simulated sooner one by one than side by side."""
 
 
 class Qubits(Protocol):

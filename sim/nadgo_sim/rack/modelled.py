@@ -140,11 +140,12 @@ class ModelledBlock:
         kept = np.minimum(counted, self._model.pulses)
         before = np.zeros(self._segments, np.int64)
         qubits, self._first_shot = self._loading.qubits(), []
+        thinned = self._cut_cycle != NEVER or (kept < self._model.pulses).any()
 
         def respond(train: Train) -> NDArray[np.bool_]:
-            if self._cut_cycle != NEVER or (kept < self._model.pulses).any():
+            if thinned:
                 train = _thinned(train, kept - before, self._cut_cycle * TICK_NS)
-            np.add.at(before, train.segment, 1)
+                np.add.at(before, train.segment, 1)
             self._first_shot.append(_first_of(train))
             return qubits.play(train)
 

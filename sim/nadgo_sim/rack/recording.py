@@ -98,7 +98,7 @@ def waveform_of(
     return Waveform(
         (start - zero_cycle) * TICK_NS,
         (end - zero_cycle) * TICK_NS,
-        {name: [(rise, fall) for rise, fall in each.tolist()] for name, each in in_ns.items()},
+        {name: list(zip(*each.T.tolist(), strict=True)) for name, each in in_ns.items()},
     )
 
 
