@@ -69,8 +69,8 @@ class Measurements:
         means, variances = np.zeros(self._bindings.shape), np.zeros(self._bindings.shape)
         for index in np.ndindex(means.shape):
             sums: dict[int, NDArray[np.float64]] = {}
-            for term, coefficient in self._observables[index].items():
-                circuit = self._measured_by[self._bindings[index], term]
+            for term, coefficient in self._observables.item(index).items():
+                circuit = self._measured_by[self._bindings.item(index), term]
                 table = np.array([_VALUES[term[-1 - qubit]] for qubit in self._kept])
                 values = table[np.arange(len(table)), read[circuit]].prod(axis=1)
                 sums[circuit] = sums.get(circuit, 0) + coefficient * values

@@ -48,18 +48,21 @@ def result_json(result: Result) -> str:
     return text + blanks(len(text), RESULT_BYTES + outcomes * entry_bytes) + "\n"
 
 
-def write(path: Path, text: str, *, private: bool = False) -> None:
-    """Write a new file. `private` is for the files that only the tenant may see.
+def write(
+    path: Path, text: str, *, private: bool = False, overwrite: bool = False, last: bool = False
+) -> None:
+    """Write a file. `private` is for the files that only the tenant may see.
 
-    The file's name becomes durable with the checkpoint or the receipt that binds it.
+    Unless it is the `last`, its name becomes durable with the checkpoint or receipt that binds it.
     """
+    mode = 0o600 if private else 0o666
     with _disk(path):
-        write_atomically(path, text.encode(), mode=0o600 if private else 0o666, last=False)
+        write_atomically(path, text.encode(), overwrite=overwrite, mode=mode, last=last)
 
 
 def _write_receipt(folder: Path, signer: Signer, receipt: Receipt, *, again: bool) -> None:
-    with _disk(folder / RECEIPT):
-        write_atomically(folder / RECEIPT, signer.sign(str(receipt)), overwrite=again, mode=0o600)
+    note = signer.sign(str(receipt)).decode()
+    write(folder / RECEIPT, note, private=True, overwrite=again, last=True)
 
 
 @dataclass(frozen=True, eq=False)

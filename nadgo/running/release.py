@@ -18,7 +18,7 @@ from nadgo_sim.rack.recording import Recording
 
 from ..reports import run as reports
 from ..result import REPORT, Result, draw_later, folder_gone
-from .folder import Binding, result_json, write
+from . import folder as files
 from .waves import emitted_csv, waves_vcd
 
 Released = TypeVar("Released", bound=Result)
@@ -52,7 +52,7 @@ def write_public(folder: Path, log: AuditLog, first: FirstShot, *, waves: bool) 
     if not (folder / "artefact.json").exists():  # The monitor was never armed.
         public["artefact.json"] = storage.serialise(first.placed.artefact).decode()
     for name, text in public.items():
-        write(folder / name, text)
+        files.write(folder / name, text)
         log.bind(name)
 
 
@@ -77,14 +77,14 @@ class Finished:
         """
         folder, first, facts = result.folder, self.first, self._facts()
         plots = plots or result.status == "aborted"
-        private = partial(write, private=True)
+        private = partial(files.write, private=True)
         private(folder / "schedule.qasm", first.placed.instance.openpulse(first.jitter_ns))
         if first.recording:
             private(folder / "emitted.csv", emitted_csv(first.recording.emitted))
-        private(folder / "result.json", result_json(result))
+        private(folder / "result.json", files.result_json(result))
         page = reports.run_report if plots else reports.run_summary
         private(folder / REPORT, page(facts, result))
-        binding = Binding.write(folder, self.signer, self.checkpoint)
+        binding = files.Binding.write(folder, self.signer, self.checkpoint)
         if not plots:
             draw_later(
                 result, partial(_draw, facts, replace(result, folder=binding.folder), binding)
@@ -110,7 +110,7 @@ class Finished:
         )
 
 
-def _draw(facts: reports.RunFacts, result: Result, binding: Binding) -> Path:
+def _draw(facts: reports.RunFacts, result: Result, binding: files.Binding) -> Path:
     if not (binding.folder / LOG).is_file():
         raise folder_gone(binding.folder / LOG)
     binding.replace_report(reports.run_report(facts, result))

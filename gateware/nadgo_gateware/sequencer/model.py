@@ -252,7 +252,7 @@ def _shared_stages(public_words: bytes) -> list[tuple[slice, _Pulses]]:
 def _accumulated(changes: Words, pulses: _Pulses) -> tuple[Words, Words]:
     """The pulses' phases and the last accumulators, from `changes[case, step, position, place]`."""
     in_order = changes.swapaxes(2, 3).reshape(len(changes), -1, changes.shape[2])
-    frames = np.cumsum(in_order, axis=1, dtype=np.uint32) & _PHASE_MASK
+    frames = np.cumsum(in_order, axis=1, dtype=np.uint32) & np.uint32(_PHASE_MASK)
     return frames[:, pulses.change, pulses.position] * (pulses.kind == PulseKind.SX), frames[:, -1]
 
 

@@ -132,9 +132,9 @@ def play_together(
 
 
 @njit(cache=True)
-def _draw(streams: Streams, draws: NDArray[np.int64], chance: float) -> int:
+def _draw(streams: Streams, draws: NDArray[np.int64], chance: float) -> np.int64:
     """Draws 53 bits in each lane, and counts the lanes whose draw may be below `chance`."""
-    limit, below = int(chance / _UNIT) + 1, 0
+    limit, below = int(chance / _UNIT) + 1, np.int64(0)
     for lane in range(LANES):
         streams[lane] += GOLDEN
         draws[lane] = draw = np.int64(mix(streams[lane]) >> np.uint64(11))
