@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,19 @@ settings.load_profile("seeded")
 def private_config(tmp_path_factory):
     """Keeps the tests away from the user's signing key."""
     os.environ["NADGO_CONFIG"] = str(tmp_path_factory.mktemp("config"))
+
+
+@pytest.fixture
+def monkeypatch(monkeypatch):
+    """Templates are kept from job to job, so none may cross into or out of a test that patches."""
+
+    def forget_templates():
+        if planning := sys.modules.get("nadgo.running.planning"):
+            planning._on_tile.cache_clear()
+
+    forget_templates()
+    yield monkeypatch
+    forget_templates()
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ from functools import cache
 
 import cocotb
 import numpy as np
+import pytest
 
 from firmware_tests.core_driver import BareCore, Checker, arm, judge, reset, state
 from nadgo_artefacts.artefact import Policy, SequenceTest
@@ -34,6 +35,7 @@ bounded = cocotb.test(timeout_time=5, timeout_unit="ms")
 artefact_with = cache(synthetic_artefact)
 
 
+@pytest.mark.slow
 def test_core(tmp_path):
     run_bench(BareCore(), __name__, tmp_path)
 

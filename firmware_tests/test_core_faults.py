@@ -4,6 +4,7 @@ from functools import cache, reduce
 
 import cocotb
 import numpy as np
+import pytest
 
 from firmware_tests.core_driver import (
     BareCore,
@@ -39,6 +40,7 @@ SWEEP_CYCLES = 2 * CODEWORDS + 100
 bounded = cocotb.test(timeout_time=10, timeout_unit="ms")
 
 
+@pytest.mark.slow
 def test_core_faults(tmp_path):
     run_bench(BareCore(), __name__, tmp_path)
 

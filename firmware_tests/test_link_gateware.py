@@ -3,6 +3,7 @@
 import random
 
 import cocotb
+import pytest
 
 from nadgo_gateware.bench import run_bench
 from nadgo_gateware.link.link import Link
@@ -11,6 +12,7 @@ from nadgo_host.link.frames import Deframer, Frame, body_of, read, write
 from nadgo_sim.benches.clocking import cycles_until, start, step
 
 
+@pytest.mark.slow
 def test_link(tmp_path):
     run_bench(Link(), __name__, tmp_path)
 

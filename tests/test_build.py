@@ -106,6 +106,7 @@ def test_an_ecpix5_is_programmed_through_either_bridge(calls, monkeypatch, bridg
     assert len(calls()) == (1 if bridge == "ft2232" else 2)
 
 
+@pytest.mark.slow
 def test_missed_timing_fails_and_leaves_no_bitstream(calls, monkeypatch):
     monkeypatch.setenv("FMAX", "[95, 99.999, 90, 90, 90, 90]")
     Path("build").mkdir()
@@ -119,6 +120,7 @@ def test_missed_timing_fails_and_leaves_no_bitstream(calls, monkeypatch):
 @pytest.mark.parametrize(
     ("tool", "code", "message"), [("yosys", 1, "no such cell"), ("openFPGALoader", 4, "cable")]
 )
+@pytest.mark.slow
 def test_a_failing_tool_is_named(calls, monkeypatch, tool, code, message):
     monkeypatch.setenv("FAILING", tool)
     ran = nadgo("build", "--board", "ulx3s-85f", "--program")
@@ -184,6 +186,7 @@ def design_digest():
     return platform_of("ulx3s-25f").prepare(BoardDesign(100), emit_src=False).digest().hex()
 
 
+@pytest.mark.slow
 def test_comments_and_docstrings_do_not_reach_what_is_placed(tmp_path):
     copy = tmp_path / "nadgo_gateware"
     shutil.copytree(Path(nadgo_gateware.__file__).parent, copy)

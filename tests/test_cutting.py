@@ -125,6 +125,7 @@ def test_observables_on_a_transpiled_circuits_own_qubits_follow_its_routing(quic
     assert "without apply_layout" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_ghz_state_wider_than_a_tile(quick):
     ghz = QuantumCircuit(50)
     ghz.h(0)

@@ -28,7 +28,7 @@ def sessions(folder, **options):
 def test_every_nominal_seed_completes_and_both_tiles_get_work(tmp_path):
     played = sessions(tmp_path, noise=False)
     assert [each.result.status for each in played] == ["completed"] * 40
-    assert {each.first.backend.name for each in played} == {"tile-a", "tile-b"}
+    assert {each.first.placed.backend.name for each in played} == {"tile-a", "tile-b"}
 
 
 @pytest.mark.parametrize("attack", ATTACKS)

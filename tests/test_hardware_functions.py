@@ -62,6 +62,8 @@ def test_a_wrong_argument_is_refused_before_anything_is_written(call, message):
 
 def test_export_takes_an_artefact_or_its_path(capsys, monkeypatch):
     monkeypatch.setattr("nadgo_gateware.export.files.verilog_file", lambda *_, **__: CIRCUIT)
+    for design in ("Sequencer", "AxiMonitor"):
+        monkeypatch.setattr(f"nadgo_gateware.export.files.{design}", lambda _: None)
     by_path = nadgo.export(out="a", artefact=str(DEMO))
     by_value = nadgo.export(out=Path("b"), artefact=nadgo.Artefact.load(DEMO))
     assert by_path.files[-1] == Path("a/nadgo_image.bin")

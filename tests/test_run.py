@@ -181,6 +181,7 @@ def test_help_imports_no_heavy_library():
     assert not {"numpy", "qiskit", "amaranth", "numba", "pydantic", "rich"} & set(loaded.split())
 
 
+@pytest.mark.slow
 def test_a_noisy_32_qubit_ghz_state_runs_within_4_gb_of_address_space(tmp_path, any_class):
     script = f"""
 import resource

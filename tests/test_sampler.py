@@ -87,6 +87,7 @@ def test_an_abort_raises_and_points_to_the_log(sampler):
     assert list(read(raised.value.result.folder))[-1].status == "aborted"
 
 
+@pytest.mark.slow
 def test_the_qaoa_example_beats_guessing(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = runpy.run_path(Path(__file__).parent.parent / "examples" / "qaoa_loop.py")
