@@ -294,7 +294,6 @@ def test_every_file_has_one_size(monkeypatch, tmp_path, any_class, reopened):
         for module in (folder, report):
             monkeypatch.setattr(module, "blanks", lambda *_: "")
         monkeypatch.setattr(planning, "UniformTemplate", Template)
-        monkeypatch.setattr(planning, "_on_tile", planning._on_tile.__wrapped__)
     sizes = []
     for name, circuit in enumerate([feeding_forward(0), busy()]):
         out = tmp_path / str(name)
