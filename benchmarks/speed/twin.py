@@ -23,12 +23,15 @@ from nadgo_sim.twin import Twin
 from .timing import Figure, seconds
 
 BURST = Burst(0, (200,), np.zeros(512, np.int16))
+CHECKS = {"exact": False, "lease": False}
+"""Under cocotb the controller is only a strobe, which these checks would trip on."""
 
 
 def figures(folder: Path) -> Iterator[Figure]:
-    twin = LinkMonitor(Twin(FrontEnd(np.random.default_rng(0))))
+    twin = LinkMonitor(Twin(FrontEnd(np.random.default_rng(0))), **CHECKS)
     twin.arm(survey_artefact())
     twin_s = seconds(lambda: twin.dispatch(BURST))
+    assert len(twin.dispatch(BURST).verdicts) == len(BURST)
     run_bench(Top(), __name__, folder)
     cocotb_s = float((folder / "seconds").read_text())
     yield Figure("the twin's speed over cocotb's", cocotb_s / twin_s, least=5)
@@ -43,7 +46,7 @@ async def burst(dut: Dut) -> None:
                 await step(dut, HOLD_CYCLES)
                 dut.taps__strobe.value = level
 
-    monitor = await connect(dut)
+    monitor = await connect(dut, **CHECKS)
     await bridge(monitor.arm)(survey_artefact())
     cocotb.start_soon(answer())
     start = time.perf_counter()
