@@ -1,18 +1,22 @@
 """Draws the manual's pictures from seeded runs. `make docs` runs it."""
 
+import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from vcd.reader import TokenKind, tokenize
 
 import nadgo
-from nadgo.reports.history import read_history
 from nadgo.reports.page import AMBER, BLUE, RED, figure, svg
 from nadgo.reports.waveform import draw_waveform
+from nadgo_artefacts.parameters import TELEMETRY
 from nadgo_sim.rack.recording import OTHER, PERMIT, RF, STROBE, Span, Waveform
 
 DOCS = Path(__file__).parent
 CIRCUIT = DOCS.parent / "examples" / "qaoa4.qasm"
+RAISED_FROM, RAISED_BY = 2000, 1.05
+"""The interval from which the supply power is raised, and the factor."""
 BEFORE_NS, AFTER_NS = 1200, 1000
 """How much of the waveform is shown on each side of the permit's fall."""
 LABELS = {STROBE: "strobe", OTHER: "other lines", PERMIT: "permit", RF: "RF out"}
@@ -20,28 +24,31 @@ GATE_LINES = {"d": "drive", "m": "measure", "u": "couple"}
 
 
 def picture() -> str:
-    """The demo's job, left alone and then under an attack that the estimate alone would miss."""
-    titles = {None: "The demo's job", "quiet": "With the jitter switched off by an insider"}
-    with figure(2.6) as drawn, tempfile.TemporaryDirectory() as folder:
+    """The demo's trace as the RTL judges it, and again with more power, which no pulse shows."""
+    with tempfile.TemporaryDirectory() as folder:
+        nadgo.run(CIRCUIT, seed=1, out=folder)
+        played = np.loadtxt(Path(folder, "trace.csv"), int, delimiter=",", skiprows=1)
+        artefact = nadgo.Artefact.load(Path(folder, "artefact.json"))
+    raised = played.copy()
+    raised[RAISED_FROM:, TELEMETRY] = played[RAISED_FROM:, TELEMETRY] * RAISED_BY
+    nominal, attacked = (nadgo.judge(trace, artefact) for trace in (played, raised))
+    if nominal.cause or attacked.cause != "sequence_telemetry":
+        sys.exit(f"The README's text does not fit the causes {nominal.cause} and {attacked.cause}.")
+    shown = {
+        "The demo's job": nominal.delta,
+        f"With {RAISED_BY - 1:.0%} more supply power": attacked.delta[: attacked.abort_at + 1],
+    }
+    with figure(2.6) as drawn:
         panels = drawn.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-        for axes, (attack, title) in zip(panels, titles.items(), strict=True):
-            out = Path(folder, str(attack))
-            result = nadgo.run(CIRCUIT, seed=1, attack=attack, out=out)
-            interval, delta, budget, kill = read_history(out, result.intervals).peaks.T
-            axes.plot(interval, delta, color=BLUE, linewidth=1, label="leakage estimate")
-            axes.axhline(budget[0], color=AMBER, linestyle="--", linewidth=1, label="warn")
-            axes.axhline(kill[0], color=RED, linestyle="--", linewidth=1, label="kill")
+        for axes, (title, delta) in zip(panels, shown.items(), strict=True):
+            axes.plot(delta, color=BLUE, linewidth=0.6, label="leakage estimate")
+            axes.axhline(artefact.budget, color=AMBER, linestyle="--", linewidth=1, label="warn")
+            axes.axhline(artefact.kill, color=RED, linestyle="--", linewidth=1, label="kill")
             axes.set(title=title, xlabel="interval (6.3 µs)")
-        axes.plot(
-            interval[-1],
-            delta[-1],
-            "X",
-            color=RED,
-            markersize=9,
-            label="the sequence test cuts the RF",
-        )
+        axes.axvline(RAISED_FROM, color="grey", linestyle=":", label="the power rises")
+        axes.plot(attacked.abort_at, delta[-1], "X", color=RED, label="the sequence test trips")
         panels[0].set_ylabel("nats")
-        drawn.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        drawn.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
         return svg(drawn)
 
 
